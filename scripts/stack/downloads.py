@@ -1,0 +1,75 @@
+"""Where each server comes from."""
+
+import os
+import shutil
+from pathlib import Path
+
+from .cache import cached
+from .errors import StackError
+from .prerequisites import require
+from .progress import run_step, say
+
+KAFKA_VERSION = "4.1.1"
+INFLUXDB_VERSION = "1.8.10"
+
+_COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+
+
+def kafka_jars() -> Path:
+    """Return the folder with the jars of the broker and its command-line tools."""
+    return cached(f"kafka-{KAFKA_VERSION}", _resolve_kafka)
+
+
+def influxd() -> Path:
+    """Return the InfluxDB 1.8 server, or Debian's 1.6 where 1.8 cannot be built."""
+    try:
+        return cached(f"influxd-{INFLUXDB_VERSION}", _build_influxd)
+    except StackError as error:
+        if not has_debian_packages():
+            raise
+        say(f"InfluxDB {INFLUXDB_VERSION} is not available: {error}\nUsing Debian's 1.6 instead.")
+        return legacy_influxd()
+
+
+def legacy_influxd() -> Path:
+    """Return Debian's InfluxDB 1.6 server, which has no v2 write endpoint."""
+    return cached("influxd-debian", _unpack_debian_influxd)
+
+
+def has_debian_packages() -> bool:
+    """Tell whether this system can download and unpack a Debian package."""
+    return all(shutil.which(program) for program in ("apt-get", "dpkg"))
+
+
+def _resolve_kafka(scratch: Path) -> Path:
+    require("java", "mvn")
+    say(f"Downloading Kafka {KAFKA_VERSION} with Maven (once)")
+    pom = Path(__file__).resolve().with_name("pom.xml")
+    jars = scratch / "jars"
+    settings = [f"-Dkafka.version={KAFKA_VERSION}", f"-DoutputDirectory={jars}"]
+    run_step(["mvn", "--batch-mode", "--file", str(pom), *settings, _COPY_JARS], scratch)
+    return jars
+
+
+def _build_influxd(scratch: Path) -> Path:
+    require("go")
+    say(f"Building InfluxDB {INFLUXDB_VERSION} with Go (once; it takes a few minutes)")
+    package = f"github.com/influxdata/influxdb/cmd/influxd@v{INFLUXDB_VERSION}"
+    # Without the stamp, the server tells its clients that its version is "unknown".
+    stamp = f"-ldflags=-X main.version={INFLUXDB_VERSION}"
+    run_step(["go", "install", "-v", stamp, package], scratch, os.environ | {"GOBIN": str(scratch)})
+    return scratch / "influxd"
+
+
+def _unpack_debian_influxd(scratch: Path) -> Path:
+    if not has_debian_packages():
+        raise StackError("InfluxDB 1.6 comes from a Debian package: it needs apt-get and dpkg.")
+    say("Downloading Debian's InfluxDB 1.6 (once)")
+    # Installing the package would also start a service that listens on every interface.
+    try:
+        run_step(["apt-get", "download", "influxdb"], scratch)
+    except StackError as error:
+        raise StackError(f"{error}\nRun `sudo apt-get update`, then try again.") from error
+    (package,) = scratch.glob("*.deb")
+    run_step(["dpkg", "-x", package.name, "unpacked"], scratch)
+    return scratch / "unpacked/usr/bin/influxd"
