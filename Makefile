@@ -1,0 +1,56 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STACK := $(PYTHON) -m scripts.stack
+
+# Stamps: an install runs again only when pyproject.toml is newer than its stamp.
+INSTALLED := .venv/.installed
+INSTALLED_DEV := .venv/.installed-dev
+
+.PHONY: help demo demo-kafka test lint bench stack-up stack-down check-python
+.NOTPARALLEL:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
+
+demo: $(INSTALLED) ## Run the demo in one process; needs only Python 3.11+
+	$(BIN)/driftline demo
+
+demo-kafka: $(INSTALLED) stack-up ## Run the demo through real Kafka and InfluxDB
+	$(BIN)/driftline demo --kafka 127.0.0.1:19092 --influxdb http://127.0.0.1:18086
+
+test: $(INSTALLED_DEV) stack-up ## Run all tests; ARGS goes to pytest
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED_DEV) ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@# mypy cannot see that core/ and connector/ install under driftline, so links show it.
+	@mkdir -p build/typing/driftline
+	@ln -sfn ../../../core build/typing/driftline/core
+	@ln -sfn ../../../connector build/typing/driftline/connector
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p driftline
+	$(BIN)/mypy --strict scripts
+
+bench: $(INSTALLED_DEV) ## Run the benchmarks
+	$(BIN)/python -m benchmarks
+
+stack-up: check-python ## Start Kafka on 127.0.0.1:19092 and InfluxDB on 127.0.0.1:18086
+	$(STACK) up
+
+stack-down: check-python ## Stop them, and keep their data
+	$(STACK) down
+
+check-python:
+	@sh scripts/check-python.sh "$(PYTHON)"
+
+$(BIN)/pip:
+	@sh scripts/check-python.sh "$(PYTHON)" venv
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --editable .
+	@touch $@
+
+$(INSTALLED_DEV): pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(INSTALLED)
