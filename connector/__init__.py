@@ -1,0 +1,1 @@
+"""Everything that touches the outside: config, Kafka, InfluxDB, files, the command line."""

@@ -1,0 +1,1 @@
+"""The YAML config: reading it, checking it, and saying where it is wrong."""

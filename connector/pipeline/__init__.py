@@ -1,0 +1,1 @@
+"""From readings to points and events. `run`, `replay` and `demo` share all of it."""

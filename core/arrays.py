@@ -1,0 +1,30 @@
+"""Turning what a caller passes into arrays of the right shape."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+def floats(values: ArrayLike, what: str) -> Floats:
+    """A C-ordered array of floats, which is the caller's own if it already is one."""
+    try:
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
+
+
+def table(values: ArrayLike, what: str, variables: int | None = None) -> Floats:
+    """Rows of samples. A flat list is one row, or one column if there is a single variable."""
+    rows = floats(values, what)
+    if rows.ndim == 1:
+        one_row = variables is not None and len(rows) in (0, variables)
+        rows = rows.reshape(-1, variables if one_row and variables else 1)
+    if rows.ndim != 2 or not rows.shape[1] or variables not in (None, rows.shape[1]):
+        raise InputError(
+            f"{what} must have a row for each sample and a column for each of the "
+            f"{f'{variables} ' if variables else ''}variables, but has shape {np.shape(values)}."
+        )
+    return rows
