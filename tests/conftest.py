@@ -1,4 +1,45 @@
+import os
+import socket
+import sys
+from types import SimpleNamespace
+
+import pytest
 from hypothesis import settings
+
+from driftline.connector.cli.app import main
+from tests.servers import INFLUX, KAFKA, Plant
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def stack():
+    """The servers of `make stack-up`. Without them a test is skipped, but in CI it fails."""
+    for address in (KAFKA, INFLUX.removeprefix("http://")):
+        host, port = address.split(":")
+        try:
+            socket.create_connection((host, int(port)), 2).close()
+        except OSError:
+            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+            give_up(f"nothing listens on {address}: run `make stack-up`")
+
+
+@pytest.fixture
+def plant(stack, tmp_path):
+    with Plant(tmp_path) as plant:
+        yield plant
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command line in this process."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["driftline", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run

@@ -90,7 +90,6 @@ def test_service_runs_a_real_command_on_a_valid_config(name):
         assert result.returncode == 0, result.stderr
 
 
-@pytest.mark.servers
 def test_a_real_broker_with_the_compose_settings_passes_the_health_check(tmp_path):
     service = SERVICES["kafka"]
     kafka = Kafka(tmp_path)

@@ -1,0 +1,111 @@
+"""The commands and their options."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..errors import UserError
+
+app = typer.Typer(
+    help="Multivariate statistical process control for factory data on Kafka.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file, or a folder of them.")]
+DataFile = Annotated[Path, Argument(metavar="FILE", help="The samples, one to a row.")]
+StreamName = Annotated[str | None, Option(help="Which stream, if the config has several.")]
+
+
+@app.command()
+def run(config: ConfigPath) -> None:
+    """Run the worker, until SIGTERM or Ctrl-C."""
+    from .run import run_worker
+
+    run_worker(config)
+
+
+@app.command()
+def check(config: ConfigPath) -> None:
+    """Check a config, and list everything that is wrong with it."""
+    from .check import check_config
+
+    check_config(config)
+
+
+@app.command()
+def fit(
+    config: ConfigPath,
+    file: DataFile,
+    out: Annotated[Path, Option(help="The baseline file to write.")],
+    stream: StreamName = None,
+) -> None:
+    """Learn a baseline (Phase I) from a history."""
+    from .fit import fit_file
+
+    fit_file(config, file, stream, out)
+
+
+@app.command()
+def replay(
+    config: ConfigPath,
+    file: DataFile,
+    stream: StreamName = None,
+    alarms: Annotated[Path | None, Option(help="Write the events here, as JSON Lines.")] = None,
+) -> None:
+    """Run both phases on a file, and print the points as CSV."""
+    from .replay import replay_file
+
+    replay_file(config, file, stream, alarms)
+
+
+@app.command()
+def demo(
+    kafka: Annotated[str | None, Option(help="Use this broker, not the in-process log.")] = None,
+    influxdb: Annotated[str | None, Option(help="Write to database `spc` at this URL.")] = None,
+) -> None:
+    """Simulate mould lines with faults, and watch the worker find them."""
+    from ..demo.show import show_demo
+
+    show_demo(kafka, influxdb)
+
+
+@app.command()
+def simulate(
+    config: ConfigPath,
+    rate: Annotated[float, Option(min=0.01, help="Samples a second for each stream.")] = 10,
+) -> None:
+    """Publish simulated samples, with faults, to the topics of a trial config."""
+    from ..demo.publish import publish_simulated
+
+    publish_simulated(config, rate)
+
+
+def main() -> None:
+    from driftline.core.errors import InputError
+
+    from ..log.base import LogError
+
+    try:
+        app(prog_name="driftline")
+    except (UserError, InputError) as error:
+        _fail(str(error), 2)
+    except LogError as error:
+        _fail(f"Kafka: {error}", 1)
+    except BrokenPipeError:  # such as `driftline replay ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _fail(f"{error.filename2 or error.filename}: {error.strerror}.", 2)
+
+
+def _fail(message: str, code: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,17 @@
+"""`driftline check`."""
+
+from pathlib import Path
+
+from ..config.load import load_config
+from ..files.baselines import load_baselines
+
+
+def check_config(path: Path) -> None:
+    config = load_config(path)
+    load_baselines(config)
+    for name, stream in config.streams.items():
+        start = stream.baseline or f"learns from its first {stream.phase1.samples} samples"
+        print(f"{name}: {len(stream.variables)} variables on {stream.topic}; {start}")
+    if not (config.kafka and config.influxdb):
+        print("`driftline run` also needs the `kafka` and `influxdb` sections.")
+    print(f"{path} is valid.")

@@ -1,0 +1,141 @@
+"""From a file, or a folder of files, to a checked config."""
+
+import os
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import UserError
+from .base import FILE_KEYS
+from .document import Mapping, Place, Problem, read_document, report
+from .explain import explain
+from .model import Config
+
+# Ways to say one thing. A stream that uses one does not inherit the others from `defaults`.
+_RIVALS = (
+    ({"mean"}, {"mu"}),
+    ({"covariance"}, {"V"}, {"std", "correlation"}),
+    ({"arl"}, {"false_alarm_every"}, {"width"}),
+    ({"phase1"}, {"baseline"}),
+)
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
+
+
+def load_config(path: Path, services: bool = True) -> Config:
+    """The config, or a `UserError` that lists everything wrong with it.
+
+    Without `services`, `kafka` and `influxdb` are left out, so their secrets need not be set.
+    """
+    problems: list[Problem] = []
+    document = _gather(path, problems)
+    defaults = document.pop("defaults", None) or Mapping()
+    if not isinstance(defaults, Mapping):
+        problems.append((document.places["defaults"], "must be a mapping of stream keys."))
+    elif isinstance(streams := document.get("streams"), Mapping):
+        for name, stream in streams.items():
+            streams[name] = merged(defaults, stream or Mapping())
+    if not services:
+        for section in ("kafka", "influxdb"):
+            document.pop(section, None)
+        problems = [p for p in problems if not p[0].key.startswith(("kafka", "influxdb"))]
+    _tidy(document)
+    try:
+        config = Config.model_validate(document)
+    except ValidationError as error:
+        known = {place for place, _ in problems}
+        found = explain(error, document, Place(str(path), 1))
+        problems += [problem for problem in found if problem[0] not in known]
+    if problems:
+        raise UserError(report(problems))
+    return config
+
+
+def merged(defaults: Any, own: Any) -> Any:
+    """`own` on top of `defaults`. Mappings are merged; anything else is replaced."""
+    if not (isinstance(defaults, Mapping) and isinstance(own, Mapping)):
+        return own
+    displaced = {
+        key
+        for forms in _RIVALS
+        if any(form & own.keys() for form in forms)
+        for form in forms
+        if not form & own.keys()
+        for key in form
+    }
+    result = Mapping()
+    for key, value in defaults.items():
+        if key not in displaced:
+            result.put(key, value, defaults.places[key])
+    for key, value in own.items():
+        whole = key == "variables"
+        result.put(key, value if whole else merged(defaults.get(key), value), own.places[key])
+    return result
+
+
+def _gather(path: Path, problems: list[Problem]) -> Mapping:
+    """The sections of all the files. Streams add up; any other section stands in one file."""
+    files = [path]
+    if path.is_dir():
+        files = sorted(f for f in path.glob("[!.]*") if f.suffix.lower() in (".yaml", ".yml"))
+        if not files:
+            raise UserError(f"{path}: holds no .yaml or .yml file.")
+    whole, unreadable = Mapping(), []
+    for file in files:
+        try:
+            document = read_document(file, problems, partial(_expand, problems))
+        except UserError as error:
+            unreadable.append(str(error))
+            continue
+        if isinstance(document, Mapping):
+            _add(whole, document, problems)
+        elif document is not None:
+            unreadable.append(f"{file}:1: must be a mapping of sections, such as `streams:`.")
+    if unreadable:
+        raise UserError("\n".join([*unreadable, report(problems)]).strip())
+    return whole
+
+
+def _add(whole: Mapping, part: Mapping, problems: list[Problem]) -> None:
+    for key, value in part.items():
+        place = part.places[key]
+        if key not in whole:
+            whole.put(key, value, place)
+        elif place.key == "streams" and all(isinstance(v, Mapping) for v in (value, whole[key])):
+            _add(whole[key], value, problems)
+        else:
+            first = whole.places[key]
+            problems.append((place, f"is already given at {first.file}:{first.line}. Remove one."))
+
+
+def _expand(problems: list[Problem], text: str, place: Place) -> str:
+    """Fill in `${NAME}` and `${NAME:-default}`. The value is never read as YAML."""
+
+    def value(match: re.Match[str]) -> str:
+        escaped, name, default = match.groups()
+        if escaped:
+            return match[0][1:]
+        if default is None and name not in os.environ:
+            remedy = f"Set it, or give a default: ${{{name}:-value}}."
+            problems.append((place, f"needs the environment variable {name}. {remedy}"))
+            return match[0]
+        return os.environ.get(name) or default or ""
+
+    return _VARIABLE.sub(value, text) if "$" in text else text
+
+
+def _tidy(node: Any, parent: str = "") -> None:
+    """Drop keys with no value, and anchor each file name at the folder of the file that has it."""
+    if isinstance(node, Mapping):
+        for key, value in list(node.items()):
+            if value is None:
+                del node[key]
+            elif key in FILE_KEYS and isinstance(value, str) and parent not in _USERS_KEYS:
+                node[key] = Path(node.places[key].file).parent / os.path.expanduser(value)
+            else:
+                _tidy(value, key)
+
+
+_USERS_KEYS = ("tags", "variables", "where")

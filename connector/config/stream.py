@@ -1,0 +1,57 @@
+"""One entry under `streams`."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+
+from ..influx.lines import POINT_NAMES, check_tag
+from .base import File, Section, Text, Topic
+from .chart import Chart, Phase1, Target
+
+MOST_VARIABLES = 500
+
+
+def _tag_name(name: str) -> str:
+    if name in POINT_NAMES or name.startswith("_"):
+        raise ValueError("is a name that Driftline or InfluxDB uses itself. Choose another.")
+    return check_tag(name)
+
+
+TagText = Annotated[str, AfterValidator(check_tag)]
+TagName = Annotated[str, AfterValidator(_tag_name)]
+
+
+class StreamConfig(Section):
+    topic: Topic = Field(description="The topic that carries the measurements.")
+    variables: list[Text] = Field(
+        min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
+    )
+    time: Text | None = Field(None, description="The field that holds the sample's time.")
+    tags: dict[TagName, TagText] = Field({}, description="Added to every point and event.")
+    target: Target = Field(default_factory=Target, description="Left out: learned in Phase I.")
+    phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
+    baseline: File | None = Field(None, description="A file written by `driftline fit`.")
+    chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
+
+    @field_validator("variables")
+    @classmethod
+    def _distinct(cls, names: list[str]) -> list[str]:
+        if twice := [name for index, name in enumerate(names) if name in names[:index]]:
+            raise ValueError(f"names {twice[0]} twice. Remove one.")
+        return names
+
+    @field_validator("target")
+    @classmethod
+    def _target_suits_variables(cls, target: Target, info: ValidationInfo) -> Target:
+        if "variables" in info.data:
+            target.check(info.data["variables"])
+        return target
+
+    def fit_arguments(self) -> dict[str, Any]:
+        """The keywords of `core.fit`."""
+        return {
+            "names": self.variables,
+            "mean": self.target.mean,
+            "covariance": self.target.matrix(),
+            **self.chart.model_dump(),
+        }

@@ -1,0 +1,56 @@
+"""Simulated production lines, with the μ and V of the paper's plastic mould."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from driftline.core.arrays import Floats
+
+# The paper does not name its five temperatures; these names are ours.
+VARIABLES = ["nozzle", "cavity", "barrel", "chiller", "coolant"]
+MEAN = [208.245, 153.638, 53.063, -22.742, 16.126]
+COVARIANCE = [
+    [0.168, -0.001, 0.633, -0.438, 0.015],
+    [-0.001, 0.023, -0.017, 0.006, -0.002],
+    [0.633, -0.017, 25.621, -15.658, 0.453],
+    [-0.438, 0.006, -15.658, 14.181, -0.596],
+    [0.015, -0.002, 0.453, -0.596, 0.951],
+]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A change to one variable, in its standard deviations, from row `start` up to `end`."""
+
+    variable: int
+    start: int
+    end: int
+    step: float = 0.0
+    drift: float = 0.0  # reached at the end
+    noise: float = 0.0
+
+
+def simulate(
+    mean: Sequence[float], covariance: Sequence[Sequence[float]], seed: int, faults: Sequence[Fault]
+) -> Iterator[Floats]:
+    """An endless AR(1) process with this μ and V, but for the faults."""
+    random, factor, rho = np.random.default_rng(seed), np.linalg.cholesky(covariance), 0.5
+    scale, state = np.sqrt(np.diagonal(covariance)), factor @ random.standard_normal(len(mean))
+    row = 0
+    while True:
+        state = rho * state + np.sqrt(1 - rho**2) * factor @ random.standard_normal(len(mean))
+        sample = state + mean
+        for fault in faults:
+            if fault.start <= row < fault.end:
+                progress = (row - fault.start) / (fault.end - fault.start)
+                size = fault.step + fault.drift * progress + fault.noise * random.standard_normal()
+                sample[fault.variable] += size * scale[fault.variable]
+        yield sample
+        row += 1
+
+
+def flat_json(names: Sequence[str], sample: Floats, time_field: str, milliseconds: int) -> bytes:
+    values = dict(zip(names, sample.round(6).tolist(), strict=True))
+    return msgspec.json.encode({time_field: milliseconds, **values})

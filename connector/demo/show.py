@@ -1,0 +1,109 @@
+"""`driftline demo`: the real worker on simulated lines, and its alarms beside their causes."""
+
+import logging
+import time
+from contextlib import closing
+from itertools import islice
+
+import msgspec
+from rich.console import Console
+from rich.table import Table
+
+from ..config.model import Config
+from ..influx.client import InfluxSink
+from ..influx.sink import MemorySink
+from ..log.base import Log, Message, Partition
+from ..log.kafka_python import KafkaPythonLog
+from ..log.memory import MemoryBroker, MemoryLog
+from ..logs import configure_logs
+from ..pipeline.events import Event
+from ..worker.loop import Worker
+from .lines import COVARIANCE, MEAN, VARIABLES, Fault, flat_json, simulate
+
+HISTORY, SAMPLES = 3000, 4500
+LINES = {
+    "mould-1": ("cavity runs 0.3 too hot", [Fault(1, 3400, 3700, step=2)]),
+    "mould-2": ("chiller drifts down", [Fault(3, 3300, 4100, drift=-3)]),
+    "mould-3": ("the nozzle sensor turns noisy", [Fault(0, 3800, 4100, noise=2)]),
+    "mould-4": ("none", []),
+}
+
+
+def show_demo(broker: str | None, influx_url: str | None) -> None:
+    configure_logs(logging.ERROR)
+    console, status = Console(markup=False, highlight=False), Console(stderr=True)
+    name = f"driftline-demo-{time.time_ns() // 10**6}"
+    config = _config(name, broker, influx_url)
+    kafka, influx = config.services()
+    memory = MemoryBroker()
+
+    def connect() -> Log:
+        return KafkaPythonLog(kafka) if broker else MemoryLog(memory)
+
+    console.print(
+        f"{len(LINES)} simulated mould lines, {len(VARIABLES)} temperatures each, on "
+        f"{'Kafka at ' + broker if broker else 'an in-process log'}.\n"
+        f"Each learns from {HISTORY:,} samples, and is then watched for {SAMPLES - HISTORY:,}."
+    )
+    with status.status("Running the worker (the first run compiles)"), closing(connect()) as log:
+        _publish(log, name)
+        sink = InfluxSink(influx) if influx_url else MemorySink()
+        with closing(connect()) as source:
+            worker = Worker(config, {}, source, sink)
+            while sum(worker.committed.values()) < SAMPLES * len(LINES):
+                worker.step()
+        partitions = range(log.topics([kafka.alarm_topic])[kafka.alarm_topic].partitions)
+        records = log.read({Partition(kafka.alarm_topic, n): 0 for n in partitions})
+        events = [msgspec.json.decode(record.value or b"", type=Event) for _, record in records]
+    console.print(_table(events))
+    if broker:
+        console.print(f"The events are on the topic {kafka.alarm_topic}.")
+    if influx_url:
+        console.print(f"The points are at {influx_url}: database spc, measurement driftline.")
+
+
+def _config(name: str, broker: str | None, influx_url: str | None) -> Config:
+    stream = {
+        "variables": VARIABLES,
+        "time": "timestamp",
+        "tags": {"data": "simulated"},
+        "target": {"mean": MEAN, "covariance": COVARIANCE},
+        "phase1": {"samples": HISTORY},
+        "chart": {"arl": 100_000},
+    }
+    return Config.model_validate(
+        {
+            "kafka": {
+                "bootstrap_servers": broker or "unused",
+                "group_id": name,
+                "alarm_topic": f"{name}.alarms",
+                "dead_letter_topic": f"{name}.dead-letters",
+            },
+            "influxdb": {"url": influx_url or "http://unused", "bucket": "spc"},
+            "streams": {line: {"topic": f"{name}.{line}", **stream} for line in LINES},
+        }
+    )
+
+
+def _publish(log: Log, name: str) -> None:
+    began = (int(time.time()) - SAMPLES) * 1000
+    for seed, (line, (_, faults)) in enumerate(LINES.items()):
+        log.create_topic(f"{name}.{line}", 1)
+        samples = islice(simulate(MEAN, COVARIANCE, seed, faults), SAMPLES)
+        values = (
+            flat_json(VARIABLES, sample, "timestamp", began + 1000 * row)
+            for row, sample in enumerate(samples)
+        )
+        log.commit([Message(f"{name}.{line}", line.encode(), value) for value in values], {})
+
+
+def _table(events: list[Event]) -> Table:
+    table = Table("Injected fault", "Sample", "What Driftline said")
+    for line, (description, faults) in LINES.items():
+        cause = f"{line}: {description}" + "".join(f" ({f.start}-{f.end})" for f in faults)
+        said = [e for e in events if e.stream == line and e.kind in ("raised", "cleared")]
+        rows = [(str(e.source.offset), e.message) for e in said if e.source] or [("", "no alarm")]
+        for index, row in enumerate(rows):
+            table.add_row("" if index else cause, *row)
+        table.add_section()
+    return table

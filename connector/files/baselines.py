@@ -1,0 +1,91 @@
+"""Baseline files: YAML that reads well, diffs well, and gives back the same bits."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+import yaml
+
+from driftline.core.baseline import Baseline
+from driftline.core.errors import InputError, listed
+
+from ..config.document import Problem, read_document, report
+from ..config.model import Config
+from ..errors import UserError
+
+FORMAT, VERSION = "driftline-baseline", 1
+
+
+def to_plain(baseline: Baseline) -> dict[str, Any]:
+    fields = msgspec.to_builtins(baseline, enc_hook=lambda value: value.tolist())
+    return {"format": FORMAT, "version": VERSION, **fields}
+
+
+def from_plain(plain: Any) -> Baseline:
+    """Raises `InputError` for anything but a whole baseline of a known version."""
+    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
+        raise InputError("it is not a baseline file. Write one with `driftline fit`.")
+    if str(plain.get("version")) != str(VERSION):
+        raise InputError(
+            f"it has format version {plain.get('version')}, and this release reads {VERSION}. "
+            "Upgrade Driftline, or fit again."
+        )
+    try:
+        baseline = msgspec.convert(
+            plain, Baseline, strict=False, dec_hook=lambda _, value: np.array(value, dtype=float)
+        )
+    except msgspec.ValidationError as error:
+        raise InputError(f"it is damaged: {error}. Restore it, or fit again.") from None
+    return baseline
+
+
+def write_baseline(baseline: Baseline, path: Path) -> None:
+    text = yaml.safe_dump(
+        to_plain(baseline), sort_keys=False, default_flow_style=None, allow_unicode=True, width=1e6
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A worker may read the file at any moment, so it appears whole or not at all.
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(f"# Written by `driftline fit`. Fit again to change it.\n{text}", "utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_baseline(path: Path) -> Baseline:
+    if not path.exists():
+        raise UserError(f"{path}: there is no such baseline. Write it with `driftline fit`.")
+    problems: list[Problem] = []
+    document = read_document(path, problems)
+    if problems:
+        raise UserError(report(problems))
+    try:
+        return from_plain(document)
+    except InputError as error:
+        raise UserError(f"{path}: cannot be used: {error}") from None
+
+
+def load_baselines(config: Config) -> dict[str, Baseline]:
+    """The baseline of each stream that names a file, checked against that stream."""
+    by_path: dict[Path, Baseline] = {}
+    baselines, problems = {}, []
+    for name, stream in config.streams.items():
+        if stream.baseline is None:
+            continue
+        try:
+            if stream.baseline not in by_path:
+                by_path[stream.baseline] = read_baseline(stream.baseline)
+            baseline = baselines[name] = by_path[stream.baseline]
+            if list(baseline.names) != list(stream.variables):
+                raise UserError(
+                    f"{stream.baseline}: was fitted on {listed(baseline.names)}, but the stream "
+                    f"has {listed(stream.variables)}. Give them in that order, or fit again."
+                )
+        except UserError as error:
+            problems.append(f"streams.{name}.baseline: {error}")
+    if problems:
+        raise UserError("\n".join(problems))
+    return baselines

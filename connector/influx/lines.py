@@ -1,0 +1,74 @@
+"""Points and events as line protocol.
+
+Lines are built here because `influxdb_client.Point` is slow, drops NaN and alters odd tags.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..pipeline.events import Event
+    from ..pipeline.stream import Charted
+
+POINT_NAMES = {
+    *("time", "stream", "lbf", "ewma", "center", "lcl", "ucl", "score", "alarm"),
+    *("level_score", "spread_score", "kind", "id", "message", "charts", "suspects"),
+}
+MOST_TAG_BYTES = 256
+
+
+def check_tag(text: str) -> str:
+    """The text, if every version of InfluxDB gives it back unchanged as a tag."""
+    if not text:
+        raise ValueError("is empty, which InfluxDB does not allow in a tag.")
+    if re.search(r"[\x00-\x1f\x7f\ud800-\udfff\ufffd]", text):
+        raise ValueError("has a line break, control or broken character, which a tag cannot hold.")
+    if re.search(r"\\($|[ ,=])", text):
+        raise ValueError(
+            "has a backslash at its end or before a space, comma or `=`, which InfluxDB cannot "
+            "store in a tag."
+        )
+    if len(text.encode()) > MOST_TAG_BYTES:
+        raise ValueError(f"is over {MOST_TAG_BYTES} bytes, too long for a tag.")
+    return text
+
+
+def series(measurement: str, tags: Mapping[str, str]) -> str:
+    pairs = (f"{_escape(name)}={_escape(value)}" for name, value in sorted(tags.items()))
+    return ",".join([measurement, *pairs])
+
+
+def point_lines(charted: "Charted") -> list[bytes]:
+    head = series("driftline", {"stream": charted.stream, **charted.tags})
+    columns = {name: values.tolist() for name, values in charted.columns().items()}
+    lines = []
+    for row, time in enumerate(charted.times):
+        fields = [f"{k}={v[row]!r}" for k, v in columns.items() if math.isfinite(v[row])]
+        alarm = int(charted.points.alarm[row])
+        lines.append(f"{head} {','.join(fields)},alarm={alarm}i {time}".encode())
+    return lines
+
+
+def event_line(event: "Event", time: int) -> bytes:
+    head = series("driftline_event", {"stream": event.stream, "kind": event.kind, **event.tags})
+    texts = {
+        "id": event.id,
+        "message": event.message,
+        "charts": ", ".join(event.charts or ()),
+        "suspects": ", ".join(suspect.name for suspect in event.suspects or ()),
+    }
+    numbers = {"ewma": event.ewma, "lcl": event.lcl, "ucl": event.ucl, "score": event.score}
+    fields = [f"{name}={_quote(text)}" for name, text in texts.items() if text]
+    fields += [f"{name}={value!r}" for name, value in numbers.items() if value is not None]
+    return f"{head} {','.join(fields)} {time}".encode()
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"[ ,=]", r"\\\g<0>", text)
+
+
+def _quote(text: str) -> str:
+    flat = re.sub(r"[\x00-\x1f]", " ", text[:8000])
+    return '"' + re.sub(r'["\\]', r"\\\g<0>", flat) + '"'

@@ -1,0 +1,38 @@
+"""Where points go."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+
+class Unavailable(Exception):
+    """The write failed for a reason that can pass, or be mended without touching the points."""
+
+    def __init__(self, reason: str, retry_after: float = 0.0) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+class Refused(Exception):
+    """The server will never take this batch as it is. It may have stored part of it."""
+
+
+class Sink(Protocol):
+    def write(self, lines: Sequence[bytes]) -> None:
+        """Return once every line is stored, or raise `Unavailable` or `Refused`."""
+
+    def close(self) -> None: ...
+
+
+class MemorySink:
+    """Keeps the lines, one for each series and time, as InfluxDB does."""
+
+    def __init__(self) -> None:
+        self.lines: dict[tuple[bytes, bytes], bytes] = {}
+
+    def write(self, lines: Sequence[bytes]) -> None:
+        for line in lines:
+            series = line.replace(b"\\ ", b"\0").partition(b" ")[0]
+            self.lines[series, line.rpartition(b" ")[2]] = line
+
+    def close(self) -> None:
+        """There is nothing to release."""

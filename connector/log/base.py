@@ -1,0 +1,78 @@
+"""What the worker needs from a log."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+
+class Partition(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.partition}]"
+
+
+class Record(NamedTuple):
+    """A message that was read."""
+
+    offset: int
+    timestamp: int  # milliseconds
+    key: bytes | None
+    value: bytes | None
+
+
+class Message(NamedTuple):
+    """A message to write. Without a partition, its key chooses one."""
+
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int | None = None
+
+
+class TopicInfo(NamedTuple):
+    id: str  # differs if the topic is deleted and made again
+    partitions: int
+
+
+class LogError(Exception):
+    """A call failed or took too long. What it was writing may or may not have been written."""
+
+
+class Log(Protocol):
+    """One member of a consumer group, with its producer."""
+
+    def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
+        """Those of the topics that exist."""
+
+    def create_topic(
+        self, name: str, partitions: int | None = None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        """Make the topic, unless it exists."""
+
+    def subscribe(self, topics: Collection[str]) -> None: ...
+
+    def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
+        """The next committed records of the partitions that were started."""
+
+    def reassigned(self) -> list[Partition] | None:
+        """This member's partitions, if they were taken away or given since the last call.
+
+        All work on the earlier ones is then void, and each new one waits for `start`.
+        """
+
+    def committed(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        """The group's offsets, for the partitions that have one."""
+
+    def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
+        """The first offset of each, and the one after its last."""
+
+    def start(self, partition: Partition, offset: int) -> None: ...
+
+    def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
+        """Write the messages, then the group's offsets, and return once both are acknowledged."""
+
+    def read(self, starts: Mapping[Partition, int]) -> Iterator[tuple[Partition, Record]]:
+        """The committed records from these offsets to the present end, outside the group."""
+
+    def close(self) -> None: ...

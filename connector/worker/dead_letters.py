@@ -1,0 +1,36 @@
+"""What goes to the dead letter topic."""
+
+import base64
+from typing import Any
+
+import msgspec
+
+from ..errors import InvalidMessage
+from ..log.base import Message, Partition, Record
+
+_MOST_BYTES = 128 * 1024  # so that even fully escaped, a letter fits Kafka's default 1 MB
+
+
+def dead_message(
+    topic: str, error: InvalidMessage, stream: str | None, partition: Partition, record: Record
+) -> Message:
+    letter = {
+        "schema": 1,
+        "reason": error.reason,
+        "detail": str(error),
+        "stream": stream,
+        "source": {**partition._asdict(), "offset": record.offset},
+        **_content("key", record.key, 4096),
+        **_content("value", record.value, _MOST_BYTES),
+    }
+    return Message(topic, (stream or partition.topic).encode(), msgspec.json.encode(letter))
+
+
+def _content(name: str, data: bytes | None, most: int) -> dict[str, Any]:
+    if data is None:
+        return {name: None}
+    cut = {f"{name}_truncated": True} if len(data) > most else {}
+    try:
+        return {name: data[:most].decode(), **cut}
+    except UnicodeDecodeError:
+        return {f"{name}_base64": base64.b64encode(data[:most]).decode(), **cut}

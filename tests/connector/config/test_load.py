@@ -1,0 +1,135 @@
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+
+from driftline.connector.config.load import load_config
+from driftline.connector.errors import UserError
+
+CONFIGS = Path(__file__).parents[3] / "configs"
+STREAM = "streams:\n  s:\n    topic: t\n    variables: [a, b]\n"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def load(text):
+        Path("plant.yaml").write_bytes(text if isinstance(text, bytes) else dedent(text).encode())
+        return load_config(Path("plant.yaml"))
+
+    return load
+
+
+def errors(load, text):
+    with pytest.raises(UserError) as caught:
+        load(text)
+    return str(caught.value).splitlines()
+
+
+@pytest.mark.parametrize("path", [*CONFIGS.glob("*.yaml"), CONFIGS / "plant"], ids=lambda p: p.name)
+def test_the_examples_are_valid(path):
+    assert load_config(path).services()
+
+
+def test_every_error_comes_at_once_with_its_place_and_remedy(load):
+    text = """\
+        kafka: {bootstrap_servers: "${NO_SUCH_VARIABLE}"}
+        defaults:
+          chart: {smothing: 0.1}
+        streams:
+          one:
+            variables: [nozzle, cavity]
+            target:
+              mu: [1, 2, 3]
+              V: [[1, 1.07], [1.07, 1]]
+          two:
+            topic: t
+            variables: [a]
+            chart: {arl: often}
+        """
+    found = errors(load, text)
+    expected = [
+        "plant.yaml:1: kafka.bootstrap_servers: needs the environment variable NO_SUCH_VARIABLE",
+        "plant.yaml:3: defaults.chart.smothing: is not a known key. Did you mean `smoothing`?",
+        "plant.yaml:5: streams.one.topic: is missing",
+        "plant.yaml:8: streams.one.target.mu: must be 2 finite numbers",
+        "plant.yaml:9: streams.one.target.V: is not positive definite: nozzle and cavity",
+        "plant.yaml:13: streams.two.chart.arl: must be a number",
+    ]
+    assert [line[: len(start)] for line, start in zip(found, expected, strict=True)] == expected
+
+
+def test_defaults_are_merged_under_each_stream(load):
+    config = load("""\
+        defaults:
+          tags: {site: north}
+          target: {mean: [1, 2], covariance: [[1, 0], [0, 1]]}
+        streams:
+          s:
+            topic: t
+            variables: [a, b]
+            tags: {line: 1}
+            target: {std: [2, 3], correlation: [[1, 0.5], [0.5, 1]]}
+        """)
+    stream = config.streams["s"]
+    assert stream.tags == {"site": "north", "line": "1"}
+    assert (stream.target.mean, stream.target.matrix()) == ([1, 2], [[4, 3], [3, 9]])
+
+
+def test_the_environment_stays_text_and_secrets_stay_hidden(load, monkeypatch):
+    monkeypatch.setenv("TOKEN", "s3cret: [x")
+    config = load(STREAM + "influxdb:\n url: ${U:-http://h:1}\n bucket: b\n token: ${TOKEN}\n")
+    assert config.influxdb.token.get_secret_value() == "s3cret: [x"
+    assert config.influxdb.url == "http://h:1"
+    assert "s3cret" not in repr(config)
+    assert (
+        "s3cret" not in errors(load, STREAM + "influxdb: {url: 'http://u:s3cret@h', bucket: b}")[0]
+    )
+
+
+def test_a_folder_adds_up_its_streams_and_anchors_their_files(tmp_path):
+    (tmp_path / "a.yaml").write_text(STREAM + "    baseline: fitted/s.yaml\n")
+    (tmp_path / "b.yml").write_text(STREAM.replace(" s:", " other:"))
+    config = load_config(tmp_path)
+    assert list(config.streams) == ["s", "other"]
+    assert config.streams["s"].baseline == tmp_path / "fitted/s.yaml"
+    (tmp_path / "c.yaml").write_text(STREAM)
+    with pytest.raises(UserError, match=r"c.yaml:2: streams.s: is already given at .*a.yaml:2"):
+        load_config(tmp_path)
+
+
+def test_yaml_as_people_type_it(load):
+    text = "streams:\n no: &x {topic: t, variables: [on, 1], chart: {smoothing: 1e-3}}\n 010: *x\n"
+    for encoding in ("utf-8-sig", "utf-16"):
+        streams = load(text.replace("\n", "\r\n").encode(encoding)).streams
+        assert list(streams) == ["no", "010"]
+        assert (list(streams["no"].variables), streams["no"].chart.smoothing) == (
+            ["on", "1"],
+            0.001,
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (STREAM + "    topic: u\n", "plant.yaml:5: streams.s.topic: is already given on line 3"),
+        ("streams:\n\ts: {}\n", "plant.yaml:2: has a tab"),
+        ("", "streams: is missing"),
+        ("- a", "must be a mapping"),
+        ("a: " + "[" * 50_000, "nested more than"),
+        ("a: &a [*a]", "needs a complete &a"),
+        (
+            "k0: &k0 [x]\n"
+            + "".join(f"k{n + 1}: &k{n + 1} [{f'*k{n},' * 9}]\n" for n in range(12)),
+            "aliases expanded",
+        ),
+        (STREAM + "    tags: {alarm: x}", "uses itself"),
+        (STREAM + "    tags: {site: 'a\\'}", "backslash"),
+        (STREAM + "kafka: {bootstrap_servers: h, alarm_topic: t}", "must differ"),
+        (b"streams: caf\xe9", "not UTF-8"),
+    ],
+    ids=range(11),
+)
+def test_a_wrong_file_is_explained(load, text, message):
+    assert message in errors(load, text)[0]

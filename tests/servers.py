@@ -1,0 +1,172 @@
+"""A plant on real servers: its own topics and database, and workers as real processes."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import urlencode
+from urllib.request import urlopen
+from uuid import uuid4
+
+import kafka
+import yaml
+
+from driftline.connector.decode.times import format_time
+
+KAFKA, INFLUX = "127.0.0.1:19092", "http://127.0.0.1:18086"
+DRIFTLINE = str(Path(sys.executable).with_name("driftline"))
+START = 1_767_225_600_000
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.2)
+    return result
+
+
+def query(url, database, text):
+    form = urlencode({"db": database, "q": text, "epoch": "ns"}).encode()
+    with urlopen(f"{url}/query", form, timeout=120) as response:
+        [result] = json.load(response)["results"]
+    assert "error" not in result, result
+    return [
+        {**series.get("tags", {}), **dict(zip(series["columns"], row, strict=True))}
+        for series in result.get("series", [])
+        for row in series["values"]
+    ]
+
+
+def samples(rows, names="ab", first=0):
+    """Rows as flat messages, one a second."""
+    return [
+        {"timestamp": START + 1000 * index, **dict(zip(names, row, strict=True))}
+        for index, row in enumerate(rows.round(5).tolist(), first)
+    ]
+
+
+def write_csv(path, messages):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, messages[0])
+        writer.writeheader()
+        writer.writerows(messages)
+    return path
+
+
+class Plant:
+    def __init__(self, folder, broker=KAFKA, influx=INFLUX):
+        self.folder, self.broker, self.influx = folder, broker, influx
+        self.name = f"t{uuid4().hex[:10]}"
+        self.config = folder / "plant.yaml"
+        self.workers = []
+        self.admin = kafka.KafkaAdminClient(bootstrap_servers=broker)
+        self.producer = kafka.KafkaProducer(bootstrap_servers=broker, linger_ms=20)
+        self.query(f"CREATE DATABASE {self.name}")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        for worker in self.workers:
+            worker.kill()
+            worker.wait()
+            if failure:
+                print(worker.log.read_text())
+        self.producer.close(5)
+        ours = [topic for topic in self.admin.list_topics() if topic.startswith(self.name)]
+        self.admin.delete_topics(ours, raise_errors=False)
+        self.admin.close()
+        self.query(f"DROP DATABASE {self.name}")
+
+    def topic(self, name):
+        return f"{self.name}.{name}"
+
+    def create(self, name, partitions=1):
+        spec = {self.topic(name): {"num_partitions": partitions}}
+        self.admin.create_topics(spec, wait_for_metadata=True)
+
+    def configure(self, streams, kafka=None, influxdb=None, **sections):
+        """Write the config. A stream's topic is given by its short name."""
+        document = {
+            "kafka": {
+                "bootstrap_servers": self.broker,
+                "group_id": self.name,
+                "alarm_topic": self.topic("alarms"),
+                "dead_letter_topic": self.topic("dead"),
+                **(kafka or {}),
+            },
+            "influxdb": {"url": self.influx, "bucket": self.name, **(influxdb or {})},
+            "streams": {n: {**s, "topic": self.topic(s["topic"])} for n, s in streams.items()},
+            **sections,
+        }
+        self.config.write_text(yaml.safe_dump(document))
+
+    def send(self, name, messages, key=b"key", partition=None):
+        for message in messages:
+            value = json.dumps(message).encode() if isinstance(message, dict) else message
+            self.producer.send(self.topic(name), value, key, partition=partition)
+        self.producer.flush()
+
+    def start_worker(self):
+        log = self.folder / f"worker-{len(self.workers)}.log"
+        with log.open("w") as file:
+            worker = subprocess.Popen([DRIFTLINE, "run", self.config], stderr=file)
+        worker.log = log
+        self.workers.append(worker)
+        return worker
+
+    def run(self, *arguments):
+        command = [DRIFTLINE, *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+
+    def query(self, text):
+        return query(self.influx, self.name, text)
+
+    def count(self):
+        return sum(row["count"] for row in self.query("SELECT count(alarm) FROM driftline"))
+
+    def committed(self):
+        """How many messages the group has committed."""
+        offsets = self.admin.list_group_offsets(self.name)[self.name]
+        return sum(max(0, entry.offset) for entry in offsets.values())
+
+    def read(self, name):
+        """What a `read_committed` consumer finds on a topic."""
+        consumer = kafka.KafkaConsumer(
+            bootstrap_servers=self.broker, isolation_level="read_committed", fetch_max_wait_ms=50
+        )
+        topic, found = self.topic(name), []
+        keys = [kafka.TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
+        if keys:
+            consumer.assign(keys)
+            consumer.seek_to_beginning()
+            ends = consumer.end_offsets(keys)
+            while any(consumer.position(key) < end for key, end in ends.items()):
+                found += [record for batch in consumer.poll(100).values() for record in batch]
+        consumer.close()
+        return [json.loads(record.value) for record in found]
+
+    def replay(self, stream, messages):
+        """The points and events that `driftline replay` gives for these messages."""
+        history, alarms = write_csv(self.folder / "in.csv", messages), self.folder / "out.jsonl"
+        done = self.run("replay", self.config, history, "--stream", stream, "--alarms", alarms)
+        assert done.returncode == 0, done.stderr
+        points = [
+            {k: v if k in ("time", "stream") else float(v) if v else None for k, v in row.items()}
+            for row in csv.DictReader(done.stdout.splitlines())
+        ]
+        return points, [json.loads(line) for line in alarms.read_text().splitlines()]
+
+    def assert_matches_replay(self, stream, messages):
+        points, events = self.replay(stream, messages)
+        stored = self.query(f"SELECT * FROM driftline WHERE stream = '{stream}'")
+        stored = [{**row, "time": format_time(row["time"])} for row in stored]
+        assert [{key: row.get(key) for key in points[0]} for row in stored] == points
+        published = [event for event in self.read("alarms") if event["stream"] == stream]
+        assert [{k: v for k, v in e.items() if k != "source"} for e in published] == events
+        assert {"raised", "cleared"} <= {event["kind"] for event in events}
+        kept = self.query(f"SELECT id FROM driftline_event WHERE stream = '{stream}'")
+        assert sorted(row["id"] for row in kept) == sorted(event["id"] for event in events)
