@@ -8,9 +8,9 @@ No arithmetic depends on where a row falls in a batch, so any batching gives the
 import math
 
 import numpy as np
-from numba import njit
 
 from .arrays import Floats
+from .compiled import compiled
 
 # `design`: what Phase I fixed.
 DISCOUNT, SMOOTHING, TRACK_LEVEL, TRACK_COVARIANCE, CENTER, LCL, UCL = range(7)
@@ -22,7 +22,7 @@ LEVEL, PREVIOUS, DEVIATION = range(3)
 OUT_LBF, OUT_EWMA, OUT_SCORE, OUT_ALARM = range(4)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def forecast_errors(deviations: Floats, discount: float) -> tuple[Floats, Floats, Floats, float]:
     """Phase I's recursion, which needs no covariance: each row's e and k, and the final m and P."""
     errors, inflation = np.empty_like(deviations), np.empty(len(deviations))
@@ -35,7 +35,7 @@ def forecast_errors(deviations: Floats, discount: float) -> tuple[Floats, Floats
     return errors, inflation, level, variance
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def advance(
     rows: Floats,
     start: int,
@@ -100,7 +100,7 @@ def advance(
     return len(rows)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _learn(level: Floats, error: Floats, variance: float, discount: float) -> float:
     """m = m + P / (δ + P) e, in place, and return the next P = 1 / (δ + P).
 
@@ -113,7 +113,7 @@ def _learn(level: Floats, error: Floats, variance: float, discount: float) -> fl
     return 1 / (discount + variance)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _quadratic(factor: Floats, vector: Floats, work: Floats) -> float:
     """x' (R'R)⁻¹ x, by forward substitution."""
     work[:] = vector
@@ -126,7 +126,7 @@ def _quadratic(factor: Floats, vector: Floats, work: Floats) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _log_root(factor: Floats) -> float:
     """Half the log determinant of R'R."""
     total = 0.0
@@ -135,7 +135,7 @@ def _log_root(factor: Floats) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_outer(factor: Floats, vector: Floats) -> None:
     """Make R the factor of R'R + x x', in O(p²), by Givens rotations. This uses up x."""
     for i in range(len(vector)):

@@ -43,8 +43,8 @@ class Monitor:
             [b.discount, b.smoothing, b.track_level, b.track_covariance, b.center, b.lcl, b.ucl]
         )
         self._differenced = np.array([float(name in b.differenced) for name in b.names])
-        self._target = np.linalg.cholesky(b.covariance).T.copy()
-        self._forecast = np.linalg.cholesky(b.forecast_covariance).T.copy()
+        self._target = np.linalg.cholesky(b.covariance).T.astype(np.float64, order="C")
+        self._forecast = np.linalg.cholesky(b.forecast_covariance).T.astype(np.float64, order="C")
         self._scalars = np.array([b.level_variance, b.samples, b.center, 0, not follows_history])
         self._vectors = np.array([b.level - b.mean, b.last_row, np.zeros(len(b.names))])
 

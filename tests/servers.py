@@ -20,7 +20,7 @@ DRIFTLINE = str(Path(sys.executable).with_name("driftline"))
 START = 1_767_225_600_000
 
 
-def eventually(condition, seconds=60):
+def eventually(condition, seconds=40):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"

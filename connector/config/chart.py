@@ -16,15 +16,15 @@ Matrix = list[list[float]]
 
 class Target(Section):
     mean: list[float] | None = Field(
-        None, validation_alias=AliasChoices("mean", "mu"), description="μ, by variable."
+        default=None, validation_alias=AliasChoices("mean", "mu"), description="μ, by variable."
     )
     covariance: Matrix | None = Field(
-        None, validation_alias=AliasChoices("covariance", "V"), description="V, as rows."
+        default=None, validation_alias=AliasChoices("covariance", "V"), description="V, as rows."
     )
     std: list[Annotated[float, Field(gt=0)]] | None = Field(
-        None, description="Standard deviations, in place of the covariance."
+        default=None, description="Standard deviations, in place of the covariance."
     )
-    correlation: Matrix | None = Field(None, description="Goes with std. Left out: none.")
+    correlation: Matrix | None = Field(default=None, description="Goes with std. Left out: none.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -62,15 +62,25 @@ class Target(Section):
 
 
 class Phase1(Section):
-    samples: int = Field(2000, ge=11, le=1_000_000, description="How many samples to learn from.")
+    samples: int = Field(
+        default=2000, ge=11, le=1_000_000, description="How many samples to learn from."
+    )
 
 
 class Chart(Section):
-    method: Literal["paper"] = Field("paper", description="How the limits are set.")
-    discount: float | None = Field(None, gt=0, le=1, description="δ. Left out: the best forecast.")
-    smoothing: float = Field(0.05, gt=0, le=1, description="λ, the weight of the newest sample.")
-    arl: float = Field(10_000, gt=1, lt=1e12, description="Mean samples between false alarms.")
-    width: float | None = Field(None, gt=0, description="c: limits at ± c σ, in place of arl.")
-    difference: bool = Field(False, description="Chart the change from sample to sample.")
-    track_covariance: bool = Field(False, description="Keep updating S in Phase II.")
-    track_level: bool = Field(True, description="Keep updating m in Phase II.")
+    method: Literal["paper"] = Field(default="paper", description="How the limits are set.")
+    discount: float | None = Field(
+        default=None, gt=0, le=1, description="δ. Left out: the best forecast."
+    )
+    smoothing: float = Field(
+        default=0.05, gt=0, le=1, description="λ, the weight of the newest sample."
+    )
+    arl: float = Field(
+        default=10_000, gt=1, lt=1e12, description="Mean samples between false alarms."
+    )
+    width: float | None = Field(
+        default=None, gt=0, description="c: limits at ± c σ, in place of arl."
+    )
+    difference: bool = Field(default=False, description="Chart the change from sample to sample.")
+    track_covariance: bool = Field(default=False, description="Keep updating S in Phase II.")
+    track_level: bool = Field(default=True, description="Keep updating m in Phase II.")

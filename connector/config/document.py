@@ -131,7 +131,7 @@ def _check_size(text: str, path: Path) -> None:
     parents: list[tuple[str | None, int]] = []
     deepest, total = [0], 0
     for event in yaml.parse(text, Loader=_LOADER):
-        where = f"{path}:{event.start_mark.line + 1}"
+        where = f"{path}:{event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.CollectionStartEvent):
             anchors.pop(event.anchor, None)
             parents.append((event.anchor, total))

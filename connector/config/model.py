@@ -11,8 +11,8 @@ from .stream import StreamConfig, TagText
 
 
 class Config(Section):
-    kafka: KafkaConfig | None = Field(None, description="Needed by the worker.")
-    influxdb: InfluxConfig | None = Field(None, description="Needed by the worker.")
+    kafka: KafkaConfig | None = Field(default=None, description="Needed by the worker.")
+    influxdb: InfluxConfig | None = Field(default=None, description="Needed by the worker.")
     streams: dict[TagText, StreamConfig] = Field(min_length=1, description="By name.")
 
     @model_validator(mode="after")

@@ -23,21 +23,23 @@ class KafkaConfig(Section):
         BeforeValidator(_servers, json_schema_input_type=str | list[str]),
         Field(min_length=1, description="The brokers, as host:port."),
     ]
-    group_id: Text = Field("driftline", description="Workers with one group share the work.")
-    alarm_topic: Topic = Field("driftline.alarms", description="Where events go.")
+    group_id: Text = Field(
+        default="driftline", description="Workers with one group share the work."
+    )
+    alarm_topic: Topic = Field(default="driftline.alarms", description="Where events go.")
     dead_letter_topic: Topic = Field(
-        "driftline.dead-letters", description="Where unusable messages go, with the reason."
+        default="driftline.dead-letters", description="Where unusable messages go, with the reason."
     )
     start_from: Literal["earliest", "latest"] = Field(
-        "earliest", description="Where a new group starts reading."
+        default="earliest", description="Where a new group starts reading."
     )
 
 
 class InfluxConfig(Section):
     url: str = Field(description="Such as http://127.0.0.1:8086.")
     bucket: Text = Field(description="On 1.x: database, or database/retention-policy.")
-    org: Text | None = Field(None, description="Needed by InfluxDB 2.")
-    token: SecretStr | None = Field(None, description="Best given as ${NAME}.")
+    org: Text | None = Field(default=None, description="Needed by InfluxDB 2.")
+    token: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
 
     @field_validator("url")
     @classmethod

@@ -26,11 +26,11 @@ class StreamConfig(Section):
     variables: list[Text] = Field(
         min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
     )
-    time: Text | None = Field(None, description="The field that holds the sample's time.")
-    tags: dict[TagName, TagText] = Field({}, description="Added to every point and event.")
+    time: Text | None = Field(default=None, description="The field that holds the sample's time.")
+    tags: dict[TagName, TagText] = Field(default={}, description="Added to every point and event.")
     target: Target = Field(default_factory=Target, description="Left out: learned in Phase I.")
     phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
-    baseline: File | None = Field(None, description="A file written by `driftline fit`.")
+    baseline: File | None = Field(default=None, description="A file written by `driftline fit`.")
     chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
 
     @field_validator("variables")

@@ -79,16 +79,22 @@ class KafkaPythonLog:
             # These run on the client's network thread, so they only take note.
             def on_partitions_revoked(self, revoked: Any) -> None:
                 outer._change = []
+                outer._consumer._coordinator.request_rejoin()  # see `poll`
 
             def on_partitions_assigned(self, assigned: Any) -> None:
                 outer._consumer.pause(*assigned)
                 outer._change = sorted(Partition(*partition) for partition in assigned)
 
         self._consumer.subscribe(list(topics), listener=Listener())
+        self._consumer.topics()  # a leader without the topics' metadata would assign nothing
 
     @_translated()
     def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
         batches = self._consumer.poll(timeout * 1000, max_records=5000)
+        # kafka-python 3.0 throws away a join that ends between two polls, and never finishes one
+        # that only its metadata asked for. So each join is requested outright, and waited for.
+        while self._consumer._coordinator.rejoining:
+            self._consumer._coordinator.ensure_active_group(timeout_ms=30_000)
         return {Partition(*partition): records for partition, records in batches.items()}
 
     def reassigned(self) -> list[Partition] | None:

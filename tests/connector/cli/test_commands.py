@@ -38,8 +38,8 @@ def test_replay_prints_what_the_library_computes(cli, files, tmp_path):
     assert done.out.splitlines()[1].startswith("2026-01-01T00:08:20.000Z,line,")
     assert (column(done.out, "ewma") == expected.ewma).all()
     events = [json.loads(line) for line in (tmp_path / "alarms.jsonl").read_text().splitlines()]
-    assert [event["kind"] for event in events[:3]] == ["baseline_ready", "raised", "cleared"]
-    assert events[1]["suspects"][0]["name"] == "a"
+    assert [e["kind"] for e in events] == ["baseline_ready", *(e.kind for e in expected.events)]
+    assert events[1]["suspects"][0]["name"] == expected.events[0].suspects[0].name
     assert events[2]["alarm_id"] == events[1]["id"]
 
 

@@ -117,7 +117,8 @@ def test_yaml_as_people_type_it(load):
         ("streams:\n\ts: {}\n", "plant.yaml:2: has a tab"),
         ("", "streams: is missing"),
         ("- a", "must be a mapping"),
-        ("a: " + "[" * 50_000, "nested more than"),
+        ("a: " + "[" * 50_000, "nest"),
+        ("a: " + "[" * 40 + "]" * 40, "nested more than 32"),
         ("a: &a [*a]", "needs a complete &a"),
         (
             "k0: &k0 [x]\n"
@@ -129,7 +130,7 @@ def test_yaml_as_people_type_it(load):
         (STREAM + "kafka: {bootstrap_servers: h, alarm_topic: t}", "must differ"),
         (b"streams: caf\xe9", "not UTF-8"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_wrong_file_is_explained(load, text, message):
     assert message in errors(load, text)[0]
