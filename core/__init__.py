@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .arl import ewma_arl, ewma_width
-    from .baseline import Baseline
+    from .baseline import Baseline, Finding
     from .errors import InputError
     from .monitor import Event, Monitor, Points
     from .phase1 import fit
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Baseline",
     "Event",
+    "Finding",
     "InputError",
     "Monitor",
     "Points",
@@ -30,6 +31,7 @@ __all__ = [
 _MODULES = {
     "Baseline": "baseline",
     "Event": "monitor",
+    "Finding": "baseline",
     "InputError": "errors",
     "Monitor": "monitor",
     "Points": "monitor",

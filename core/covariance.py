@@ -17,44 +17,46 @@ from .errors import InputError, listed
 COLLINEAR = 1e-11
 
 
-def target_mean(mean: ArrayLike, names: Sequence[str]) -> Floats:
+def target_mean(mean: ArrayLike, names: Sequence[str], what: str = "mean") -> Floats:
     """The target μ as an array, if it suits the variables."""
-    vector = floats(mean, "mean")
+    vector = floats(mean, what)
     if vector.shape != (len(names),) or not np.isfinite(vector).all():
         raise InputError(
-            f"mean must be {len(names)} finite numbers, one for each of {listed(names)}."
+            f"{what} must be {len(names)} finite numbers, one for each of {listed(names)}."
         )
     return vector.copy()
 
 
-def target_covariance(covariance: ArrayLike, names: Sequence[str]) -> Floats:
+def target_covariance(
+    covariance: ArrayLike, names: Sequence[str], what: str = "covariance"
+) -> Floats:
     """The target V as an array, if it is symmetric and positive definite."""
-    matrix, p = floats(covariance, "covariance"), len(names)
+    matrix, p = floats(covariance, what), len(names)
     if matrix.shape != (p, p) or not np.isfinite(matrix).all():
         raise InputError(
-            f"covariance must be {p} rows of {p} finite numbers, in the order {listed(names)}."
+            f"{what} must be {p} rows of {p} finite numbers, in the order {listed(names)}."
         )
     if flat := [name for name, v in zip(names, matrix.diagonal(), strict=True) if v <= 0]:
         raise InputError(
-            f"covariance is not positive definite: the variance of {listed(flat)} must be "
+            f"{what} is not positive definite: the variance of {listed(flat)} must be "
             "above zero. Check the diagonal."
         )
     r = correlation(matrix)
     i, j = _largest(r - r.T)
     if abs(r[i, j] - r[j, i]) > 1e-8:
         raise InputError(
-            f"covariance is not symmetric: {names[i]} and {names[j]} have {matrix[i, j]:g} in row "
+            f"{what} is not symmetric: {names[i]} and {names[j]} have {matrix[i, j]:g} in row "
             f"{i + 1} and {matrix[j, i]:g} in row {j + 1}. Make the two entries equal."
         )
     i, j = _largest(r - np.eye(p))
     if i != j and abs(r[i, j]) >= 1:
         raise InputError(
-            f"covariance is not positive definite: {names[i]} and {names[j]} would have a "
+            f"{what} is not positive definite: {names[i]} and {names[j]} would have a "
             f"correlation of {r[i, j]:.3g}. Check the entries in rows {i + 1} and {j + 1}."
         )
     if tied := dependent(matrix, names):
         raise InputError(
-            f"covariance is not positive definite: the correlations of {listed(tied)} cannot all "
+            f"{what} is not positive definite: the correlations of {listed(tied)} cannot all "
             "hold at once. Check their entries, give more digits, or drop one of them."
         )
     return (matrix + matrix.T) / 2
@@ -69,7 +71,7 @@ def require_variation(rows: Floats, names: Sequence[str]) -> None:
             f"{constant}: constant throughout the history, so there is no variation to chart. "
             "Remove it from the variables, or use a history in which it moves."
         )
-    if tied := dependent(sample_covariance(rows), names):
+    if tied := dependent(np.atleast_2d(np.cov(rows.T)), names):
         raise InputError(
             f"{listed(tied)} are collinear in the history: one follows from the others. "
             "Remove one of them from the variables."
@@ -89,10 +91,6 @@ def dependent(covariance: Floats, names: Sequence[str]) -> list[str]:
 def correlation(covariance: Floats) -> Floats:
     scale = np.sqrt(covariance.diagonal())
     return np.asarray(covariance / scale / scale[:, None])
-
-
-def sample_covariance(rows: Floats) -> Floats:
-    return np.atleast_2d(np.cov(rows, rowvar=False)).astype(np.float64)
 
 
 def _largest(matrix: Floats) -> tuple[int, int]:

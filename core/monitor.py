@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from . import kernel
 from .arrays import Floats, table
 from .baseline import Baseline
-from .suspects import Suspect, find_suspects
+from .errors import InputError
+from .recursion import Recursion
+from .settings import CHARTS
+from .suspects import Suspect, find_suspects, window_length
 
 
 @dataclass(frozen=True)
@@ -17,50 +20,111 @@ class Event:
 
     kind: str
     index: int  # counted from the first row that the monitor was given
-    charts: tuple[str, ...]
-    suspects: tuple[Suspect, ...]  # likeliest first
+    charts: tuple[str, ...] = ()  # those that are out of limits
+    suspects: tuple[Suspect, ...] = ()  # likeliest first
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Points:
     """The chart for the rows of one call. An unscored row has NaN."""
 
     start: int  # the index of the first of these rows
-    lbf: Floats
-    ewma: Floats
-    score: Floats
-    alarm: NDArray[np.bool_]
     events: list[Event]
+    _out: Floats
+    _charts: tuple[str, ...]
+
+    @property
+    def lbf(self) -> Floats:
+        return self._line(kernel.OUT_LBF)
+
+    @property
+    def ewma(self) -> Floats:
+        return self._line(kernel.OUT_EWMA)
+
+    @property
+    def score(self) -> Floats:
+        """The worst chart's distance from its centre, as a share of its limit."""
+        return self._line(kernel.OUT_SCORE)
+
+    @property
+    def level_score(self) -> Floats:
+        return self._companion(kernel.LEVEL)
+
+    @property
+    def spread_score(self) -> Floats:
+        return self._companion(kernel.SPREAD)
+
+    @property
+    def alarm(self) -> NDArray[np.bool_]:
+        return self._line(kernel.OUT_ALARM) > 0
+
+    def _line(self, line: int) -> Floats:
+        return self._out[line, :]
+
+    def _companion(self, chart: int) -> Floats:
+        scores = self._line(kernel.OUT_CHARTS + chart)
+        return np.abs(scores) if CHARTS[chart] in self._charts else np.full_like(scores, np.nan)
 
 
 class Monitor:
-    """The running chart of one stream."""
+    """The running chart of one stream.
+
+    Unless the rows come straight after the history, the first one only seeds the forecast.
+    """
 
     def __init__(self, baseline: Baseline, follows_history: bool = False) -> None:
-        self.baseline = b = baseline
+        self.baseline = baseline
+        self._recursion = Recursion(baseline, follows_history)
         self._seen = 0
-        self._design = np.array(
-            [b.discount, b.smoothing, b.track_level, b.track_covariance, b.center, b.lcl, b.ucl]
-        )
-        self._differenced = np.array([float(name in b.differenced) for name in b.names])
-        self._target = np.linalg.cholesky(b.covariance).T.astype(np.float64, order="C")
-        self._forecast = np.linalg.cholesky(b.forecast_covariance).T.astype(np.float64, order="C")
-        self._scalars = np.array([b.level_variance, b.samples, b.center, 0, not follows_history])
-        self._vectors = np.array([b.level - b.mean, b.last_row, np.zeros(len(b.names))])
+        # The last rows, from which the cause of an alarm is worked out.
+        self.window = window_length(baseline)
+        self._recent = np.full((self.window, len(baseline.names)), np.nan)
+        if follows_history:
+            self._recent[-1] = baseline.last_row
 
-    def update(self, rows: ArrayLike) -> Points:
-        """Chart the next rows. How they are split between calls does not change a bit."""
-        samples = table(rows, "rows", len(self.baseline.names))
-        out, events, at = np.empty((4, len(samples))), [], -1
-        while (
-            at := kernel.advance(
-                samples, at + 1, self._design, self.baseline.mean, self._differenced,
-                self._target, self._forecast, self._scalars, self._vectors, out,
-            )
-        ) < len(samples):  # fmt: skip
-            raised = bool(self._scalars[kernel.ALARM])
-            suspects = find_suspects(self.baseline, self._vectors[kernel.DEVIATION])
-            kind = "raised" if raised else "cleared"
-            events.append(Event(kind, self._seen + at, ("lbf",), suspects if raised else ()))
+    def update(self, rows: ArrayLike, after_gap: ArrayLike | None = None) -> Points:
+        """Chart the next rows. How they are split between calls does not change a bit.
+
+        NaN or an infinity is a missing value. A row that is true in `after_gap` comes long after
+        the one before it, and only seeds the forecast again.
+        """
+        samples = table(rows, "rows", self._recent.shape[1])
+        gaps = None if after_gap is None else np.ascontiguousarray(after_gap, dtype=np.bool_)
+        if gaps is not None and gaps.shape != (len(samples),):
+            raise InputError(f"after_gap must have one entry for each of the {len(samples)} rows.")
+        out, changes = self._recursion.run(samples, gaps)
+        events = self._events(samples, out, changes) if changes else []
+        self._recent = np.concatenate((self._recent[len(samples) :], samples[-self.window :]))
         start, self._seen = self._seen, self._seen + len(samples)
-        return Points(start, out[0], out[1], out[2], out[3] > 0, events)
+        return Points(start, events, out, self.baseline.charts)
+
+    def state(self) -> Floats:
+        """All that `update` changes, as one flat copy."""
+        return np.concatenate([[self._seen], *self._recursion.state(), self._recent], axis=None)
+
+    def restore(self, state: Floats) -> None:
+        """Go on from where a monitor of the same baseline gave this state."""
+        parts, at = [*self._recursion.state(), self._recent], 1
+        if len(state) != 1 + sum(part.size for part in parts):
+            raise InputError("the state belongs to another baseline.")
+        self._seen = int(state[0])
+        for part in parts:
+            part[:] = state[at : at + part.size].reshape(part.shape)
+            at += part.size
+
+    def _events(self, samples: Floats, out: Floats, changes: int) -> list[Event]:
+        alarm = out[kernel.OUT_ALARM]
+        before = self._recursion.alarm ^ bool(changes % 2)
+        events = []
+        for row in map(int, np.flatnonzero(np.diff(alarm, prepend=before))):
+            if not alarm[row]:
+                events.append(Event("cleared", self._seen + row))
+                continue
+            scores = dict(zip(CHARTS, out[kernel.OUT_CHARTS :, row], strict=True))
+            charts = tuple(name for name in self.baseline.charts if abs(scores[name]) > 1)
+            latest = samples[max(0, row + 1 - self.window) : row + 1]
+            recent = np.concatenate((self._recent[row + 1 :], latest))
+            calmer = charts == ("spread",) and scores["spread"] < 0
+            suspects = find_suspects(self.baseline, recent, calmer)
+            events.append(Event("raised", self._seen + row, charts, suspects))
+        return events

@@ -45,11 +45,14 @@ def fit(
     file: DataFile,
     out: Annotated[Path, Option(help="The baseline file to write.")],
     stream: StreamName = None,
+    exclude_outliers: Annotated[
+        bool, Option("--exclude-outliers", help="Leave out the rows that are out of control.")
+    ] = False,
 ) -> None:
     """Learn a baseline (Phase I) from a history."""
     from .fit import fit_file
 
-    fit_file(config, file, stream, out)
+    fit_file(config, file, stream, out, exclude_outliers)
 
 
 @app.command()
@@ -91,7 +94,9 @@ def main() -> None:
     from driftline.core.errors import InputError
 
     from ..log.base import LogError
+    from ..logs import configure_logs
 
+    configure_logs()
     try:
         app(prog_name="driftline")
     except (UserError, InputError) as error:

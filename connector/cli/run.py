@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..config.load import load_config
 from ..files.baselines import load_baselines
-from ..logs import configure_logs
 
 
 def run_worker(path: Path) -> None:
@@ -16,7 +15,6 @@ def run_worker(path: Path) -> None:
     config = load_config(path)
     kafka, influx = config.services()
     baselines = load_baselines(config)
-    configure_logs()
 
     from ..influx.client import InfluxSink
     from ..log.kafka_python import KafkaPythonLog

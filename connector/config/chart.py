@@ -1,15 +1,15 @@
 """A stream's `target`, `phase1` and `chart` sections: the arguments of `core.fit`."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
 from driftline.core.covariance import target_covariance, target_mean
 from driftline.core.errors import InputError
 
-from .base import Invalid, Section
+from .base import Duration, Invalid, Section, seconds, suggestion
 
 Matrix = list[list[float]]
 
@@ -67,20 +67,69 @@ class Phase1(Section):
     )
 
 
+def _difference(value: Any) -> Any:
+    if isinstance(value, bool) or (isinstance(value, list) and all(type(v) is str for v in value)):
+        return value
+    words = {"auto": "auto", "true": True, "yes": True, "on": True}
+    words |= {"false": False, "no": False, "off": False}
+    if str(value).lower() not in words:
+        raise ValueError("must be true, false, auto, or a list of variables, such as [a, b].")
+    return words[value.lower()]
+
+
+def _samples_or_seconds(value: Any) -> int | float:
+    """A whole number is samples, and a float is seconds."""
+    if str(value).isdecimal() and int(value) > 0:
+        return int(value)
+    try:
+        return float(seconds(value))
+    except ValueError:
+        raise ValueError("must be a number of samples, or a duration such as 30s.") from None
+
+
 class Chart(Section):
-    method: Literal["paper"] = Field(default="paper", description="How the limits are set.")
-    discount: float | None = Field(
-        default=None, gt=0, le=1, description="δ. Left out: the best forecast."
-    )
-    smoothing: float = Field(
-        default=0.05, gt=0, le=1, description="λ, the weight of the newest sample."
+    method: Literal["calibrated", "paper"] = Field(
+        default="calibrated", description="How the limits are set."
     )
     arl: float = Field(
         default=10_000, gt=1, lt=1e12, description="Mean samples between false alarms."
     )
-    width: float | None = Field(
-        default=None, gt=0, description="c: limits at ± c σ, in place of arl."
+    false_alarm_every: Annotated[Duration, Field(gt=0)] | None = Field(
+        default=None, description="Mean time between false alarms, in place of arl."
     )
-    difference: bool = Field(default=False, description="Chart the change from sample to sample.")
+    width: float | None = Field(default=None, gt=0, description="c: LBF limits at ± c σ.")
+    charts: list[Literal["lbf", "level", "spread"]] = Field(
+        default=["lbf", "level", "spread"], min_length=1, description="Which can raise an alarm."
+    )
+    smoothing: float = Field(
+        default=0.05, gt=0, le=1, description="λ, the weight of the newest sample."
+    )
+    discount: float | None = Field(
+        default=None, gt=0, le=1, description="δ. Left out: the best forecast."
+    )
+    difference: Annotated[bool | Literal["auto"] | list[str], BeforeValidator(_difference)] = Field(
+        default=False, description="Chart the change from sample to sample, for these variables."
+    )
+    min_duration: Annotated[
+        int | float, BeforeValidator(_samples_or_seconds, json_schema_input_type=int | str)
+    ] = Field(default=1, description="Samples, or time, out of limits before an alarm is raised.")
+    exclude_outliers: bool = Field(
+        default=False, description="Leave the history's out-of-control rows out of Phase I."
+    )
     track_covariance: bool = Field(default=False, description="Keep updating S in Phase II.")
     track_level: bool = Field(default=True, description="Keep updating m in Phase II.")
+    seed: int = Field(default=0, ge=0, description="Of the simulation that sets the limits.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.false_alarm_every and "arl" in self.model_fields_set:
+            raise Invalid({"false_alarm_every": "says the same as `arl`. Keep one of them."})
+        if self.method == "paper" and "lbf" not in self.charts:
+            raise Invalid({"charts": "must hold lbf, the only chart of `method: paper`."})
+        return self
+
+    def check(self, names: Sequence[str]) -> None:
+        for name in self.difference if isinstance(self.difference, list) else ():
+            if name not in names:
+                text = f"names {name}, which is not one of the variables. {suggestion(name, names)}"
+                raise Invalid({"difference": text.strip()})

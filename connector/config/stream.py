@@ -1,6 +1,6 @@
 """One entry under `streams`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
@@ -40,18 +40,14 @@ class StreamConfig(Section):
             raise ValueError(f"names {twice[0]} twice. Remove one.")
         return names
 
-    @field_validator("target")
+    @field_validator("target", "chart")
     @classmethod
-    def _target_suits_variables(cls, target: Target, info: ValidationInfo) -> Target:
+    def _suits_variables(cls, section: Target | Chart, info: ValidationInfo) -> Target | Chart:
         if "variables" in info.data:
-            target.check(info.data["variables"])
-        return target
+            section.check(list(info.data["variables"]))
+        return section
 
-    def fit_arguments(self) -> dict[str, Any]:
-        """The keywords of `core.fit`."""
-        return {
-            "names": self.variables,
-            "mean": self.target.mean,
-            "covariance": self.target.matrix(),
-            **self.chart.model_dump(),
-        }
+    @property
+    def has_time(self) -> bool:
+        """Whether a sample says when it was taken."""
+        return self.time is not None

@@ -11,13 +11,11 @@ from ..config.load import load_config
 from ..errors import UserError
 from ..log.base import Message
 from ..log.kafka_python import KafkaPythonLog
-from ..logs import configure_logs
 from .lines import Fault, flat_json, simulate
 
 
 def publish_simulated(path: Path, rate: float) -> None:
     config = load_config(path)
-    configure_logs()
     lines = []
     for seed, (name, stream) in enumerate(config.streams.items()):
         mean, covariance = stream.target.mean, stream.target.matrix()
@@ -44,6 +42,6 @@ def publish_simulated(path: Path, rate: float) -> None:
             messages = []
             for name, stream, samples in lines:
                 field = stream.time or "timestamp"
-                value = flat_json(stream.variables, next(samples), field, int(due * 1000))
+                value = flat_json(list(stream.variables), next(samples), field, int(due * 1000))
                 messages.append(Message(stream.topic, name.encode(), value))
             log.commit(messages, {})

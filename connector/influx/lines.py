@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..pipeline.events import Event
-    from ..pipeline.stream import Charted
+    from ..pipeline.output import Charted
 
 POINT_NAMES = {
     *("time", "stream", "lbf", "ewma", "center", "lcl", "ucl", "score", "alarm"),
@@ -41,13 +41,12 @@ def series(measurement: str, tags: Mapping[str, str]) -> str:
 
 
 def point_lines(charted: "Charted") -> list[bytes]:
-    head = series("driftline", {"stream": charted.stream, **charted.tags})
+    head = series("driftline", {"stream": charted.stream.name, **charted.stream.tags})
     columns = {name: values.tolist() for name, values in charted.columns().items()}
-    lines = []
-    for row, time in enumerate(charted.times):
+    lines, alarms = [], charted.points.alarm.tolist()
+    for row, time in enumerate(charted.samples.times.tolist()):
         fields = [f"{k}={v[row]!r}" for k, v in columns.items() if math.isfinite(v[row])]
-        alarm = int(charted.points.alarm[row])
-        lines.append(f"{head} {','.join(fields)},alarm={alarm}i {time}".encode())
+        lines.append(f"{head} {','.join(fields)},alarm={alarms[row]:d}i {time}".encode())
     return lines
 
 

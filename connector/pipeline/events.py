@@ -1,32 +1,57 @@
 """The events on the alarm topic."""
 
 import hashlib
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
+from msgspec import Meta
+
+from ..decode.times import format_time
 
 Kind = Literal["raised", "cleared", "stale", "resumed", "baseline_ready", "baseline_failed"]
+Time = Annotated[
+    str | int, Meta(description="ISO 8601 in UTC; a row number in a file without times")
+]
 
 
 class Suspect(msgspec.Struct):
+    """A variable behind an alarm, in its own units."""
+
     name: str
     share: float
+    change: str
     value: float
     target: float
+    shift: float
+    scatter: float
+    usual_scatter: float
+    since: Time
+
+
+class Finding(msgspec.Struct):
+    """Something about a Phase I history that needs a look."""
+
+    kind: str
+    variables: list[str]
+    message: str
 
 
 class Source(msgspec.Struct):
+    """The message that caused an event."""
+
     topic: str
     partition: int
     offset: int
 
 
 class Event(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """A change in the state of a stream."""
+
     schema: Literal[1]
     id: str
     kind: Kind
     stream: str
-    time: str | int
+    time: Time
     tags: dict[str, str]
     charts: list[str] | None = None
     ewma: float | None = None
@@ -34,10 +59,21 @@ class Event(msgspec.Struct, kw_only=True, omit_defaults=True):
     ucl: float | None = None
     score: float | None = None
     suspects: list[Suspect] | None = None
+    since: Time | None = None
     alarm_id: str | None = None
+    variable: str | None = None
+    verdict: str | None = None
+    findings: list[Finding] | None = None
     message: str
     source: Source | None = None
 
 
-def event_id(*identity: object) -> str:
-    return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:24]
+def new_event(
+    stream: str, tags: dict[str, str], kind: Kind, time: int, text: str, variable: str | None = None
+) -> Event:
+    """An event whose id depends only on what it is about."""
+    identity = hashlib.sha256(msgspec.json.encode([stream, kind, time, variable]))
+    return Event(
+        schema=1, id=identity.hexdigest()[:24], kind=kind, stream=stream, time=format_time(time),
+        tags=tags, variable=variable, message=f"{stream} {text}",
+    )  # fmt: skip

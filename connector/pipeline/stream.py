@@ -1,112 +1,178 @@
 """One monitored stream: Phase I from its first samples or a file, then Phase II."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
 
+import msgspec
 import numpy as np
 
 from driftline import core
-from driftline.core.arrays import Floats
 
 from ..config.stream import StreamConfig
-from ..decode.flat import numbers
-from ..decode.times import format_time, parse_time
+from ..decode.times import format_time
 from ..log.base import Partition
-from .events import Event, Kind, Source, Suspect, event_id
+from .events import Event, Finding, Kind, Source, Suspect, new_event
+from .learning import learn
+from .output import Charted, Output, Told
+from .samples import SampleQueue, Samples
+from .sensors import DEAD_AFTER, watch_sensors
+from .wording import alarm_text
+
+Fitter = Callable[[Callable[[], core.Baseline]], Future[core.Baseline]]
+
+
+def fit_at_once(job: Callable[[], core.Baseline]) -> Future[core.Baseline]:
+    future: Future[core.Baseline] = Future()
+    try:
+        future.set_result(job())
+    except core.InputError as error:
+        future.set_exception(error)
+    return future
 
 
 @dataclass(frozen=True)
-class Charted:
-    """A run of one stream's Phase II points."""
+class Origin:
+    """Where a stream's samples come from, and who fits its baseline."""
 
-    stream: str
-    tags: Mapping[str, str]
-    times: list[int]
-    baseline: core.Baseline
-    points: core.Points
-
-    def columns(self) -> dict[str, Floats]:
-        """The float fields, by their public names."""
-        points, baseline = self.points, self.baseline
-        limits = {"center": baseline.center, "lcl": baseline.lcl, "ucl": baseline.ucl}
-        fixed = {name: np.full(len(self.times), value) for name, value in limits.items()}
-        return {"lbf": points.lbf, "ewma": points.ewma, **fixed, "score": points.score}
-
-
-@dataclass
-class Output:
-    points: list[Charted] = field(default_factory=list)
-    events: list[tuple[Event, int]] = field(default_factory=list)  # each with its time
+    partition: Partition | None = None  # None for a file
+    fitter: Fitter = fit_at_once
 
 
 class Stream:
+    """Its output depends on the samples alone: not on their batching, nor on when a fit ends."""
+
     def __init__(
         self,
         name: str,
+        tags: dict[str, str],
         config: StreamConfig,
         baseline: core.Baseline | None,
-        partition: Partition | None = None,
+        origin: Origin,
     ) -> None:
-        self.name, self.config, self._partition = name, config, partition
+        self.name, self.tags, self.config, self._origin = name, tags, config, origin
         self.monitor = core.Monitor(baseline) if baseline else None
-        self.rows: list[list[float]] = []
-        self._times: list[int] = []
-        self._offsets: list[int] = []
-        self._alarm_id: str | None = None
-        self._last = (-1, -1)  # the last sample's time, and the time it is stored at
+        self.history = SampleQueue(len(config.variables))
+        self.waiting = SampleQueue(len(config.variables))  # what came while the fit ran
+        self.fitting: Future[core.Baseline] | None = None
+        self.alarm_id: str | None = None
+        self.told = 0
+        self.missing_runs = np.zeros(len(config.variables), np.int64)
+        self.recent_times = np.zeros(0, np.int64)
 
-    def add(self, fields: Mapping[str, Any], default_time: int, offset: int) -> None:
-        row = numbers(fields, self.config.variables)
-        time = parse_time(fields.get(self.config.time)) if self.config.time else default_time
-        # InfluxDB keeps one point for each time, so samples that share one go 1 ns apart.
-        self._last = (time, self._last[1] + 1 if time == self._last[0] else time)
-        self.rows.append(row)
-        self._times.append(self._last[1])
-        self._offsets.append(offset)
+    def add(self, samples: Samples, output: Output) -> None:
+        if self.monitor:
+            self._chart(self.monitor, samples, output)
+        else:
+            self.waiting.add(samples)
+            self.advance(output)
 
     def advance(self, output: Output) -> None:
-        """Chart what was added."""
+        """Take Phase I as far as the samples and the fit allow."""
         needed = self.config.phase1.samples
-        while self.monitor is None and len(self.rows) >= needed:
-            try:
-                baseline = core.fit(self.rows[:needed], **self.config.fit_arguments())
-            except core.InputError as error:
-                self._emit(output, "baseline_failed", needed - 1, f"Phase I failed: {error}")
-            else:
-                self.monitor = core.Monitor(baseline, follows_history=True)
-                self._emit(output, "baseline_ready", needed - 1, f"learned from {needed} samples")
-            del self.rows[:needed], self._times[:needed], self._offsets[:needed]
-        if self.monitor is None or not self.rows:
-            return
-        points, baseline = self.monitor.update(self.rows), self.monitor.baseline
-        output.points.append(Charted(self.name, self.config.tags, self._times, baseline, points))
-        for change in points.events:
-            row, raised = change.index - points.start, change.kind == "raised"
-            text = "back in control"
-            if raised:
-                first = change.suspects[0]
-                side = "above" if first.value > first.target else "below"
-                gap = abs(first.value - first.target)
-                text = f"out of control: {first.name} is {gap:.3g} {side} target"
-            event = self._emit(output, "raised" if raised else "cleared", row, text)
-            event.charts, event.lcl, event.ucl = list(change.charts), baseline.lcl, baseline.ucl
-            event.ewma, event.score = float(points.ewma[row]), float(points.score[row])
-            event.suspects = [Suspect(s.name, s.share, s.value, s.target) for s in change.suspects]
-            event.alarm_id, self._alarm_id = self._alarm_id, event.id if raised else None
-        self.rows, self._times, self._offsets = [], [], []
+        while self.monitor is None:
+            if len(self.history) < needed:
+                samples, room = self.waiting.drain(), needed - len(self.history)
+                first = samples.part(slice(room))
+                self._tell(first, self._sensor_events(first), output)
+                self.history.add(first)
+                if len(samples.times) < room:
+                    return
+                self.waiting.add(samples.part(slice(room, None)))
+            self.fitting = self.fitting or self._origin.fitter(self._learn)
+            if not self.fitting.done():
+                return
+            fitted, self.fitting = self.fitting, None
+            self._end_phase1(fitted, self.history.drain(), output)
+        if len(self.waiting):
+            self._chart(self.monitor, self.waiting.drain(), output)
 
-    def _emit(self, output: Output, kind: Kind, row: int, text: str) -> Event:
-        time = self._times[row]
-        event = Event(
-            schema=1,
-            id=event_id(self.name, kind, time),
-            kind=kind,
-            stream=self.name,
-            time=format_time(time) if self.config.time or self._partition else time,
-            tags=self.config.tags,
-            message=f"{self.name} {text}",
-            source=Source(*self._partition, self._offsets[row]) if self._partition else None,
-        )
-        output.events.append((event, time))
+    @property
+    def _timed(self) -> bool:
+        return bool(self.config.has_time or self._origin.partition)
+
+    def _learn(self) -> core.Baseline:
+        return learn(self.config, self.history.peek(), self._timed)
+
+    def _end_phase1(self, fitted: Future[core.Baseline], history: Samples, output: Output) -> None:
+        last, count = len(history.times) - 1, len(history.times)
+        try:
+            baseline = fitted.result()
+        except core.InputError as error:
+            text = (
+                f"could not learn a baseline: {error} Trying again on the next {count:,} samples."
+            )
+            event = self._event("baseline_failed", history, last, text)
+        else:
+            self.monitor = core.Monitor(baseline, follows_history=True)
+            words = [baseline.verdict, *(finding.message for finding in baseline.findings)]
+            event = self._event("baseline_ready", history, last, "is monitored. " + " ".join(words))
+            event.verdict, event.lcl, event.ucl = baseline.verdict, baseline.lcl, baseline.ucl
+            event.findings = [
+                Finding(f.kind, list(f.variables), f.message) for f in baseline.findings
+            ]
+        self._tell(history, [(last, event)], output)
+
+    def _chart(self, monitor: core.Monitor, samples: Samples, output: Output) -> None:
+        points = monitor.update(samples.rows, samples.after_gap)
+        output.points.append(Charted(self, samples, monitor.baseline, points))
+        times = np.concatenate((self.recent_times, samples.times))
+        events = self._sensor_events(samples)
+        for change in points.events:
+            row = change.index - points.start
+            since = partial(self._since, times[: len(self.recent_times) + row + 1])
+            event = self._alarm_event(change, samples, row, since)
+            event.ewma, event.score = float(points.ewma[row]), float(points.score[row])
+            event.lcl, event.ucl = monitor.baseline.lcl, monitor.baseline.ucl
+            events.append((row, event))
+        self.recent_times = times[-monitor.window :].copy()
+        if events:
+            self._tell(samples, sorted(events, key=lambda entry: entry[0]), output)
+
+    def _alarm_event(
+        self, change: core.Event, samples: Samples, row: int, since: Callable[[int], str | int]
+    ) -> Event:
+        if change.kind == "cleared":
+            event = self._event("cleared", samples, row, "is back in control")
+            event.alarm_id, self.alarm_id = self.alarm_id, None
+            event.charts, event.suspects = [], []
+            return event
+        began = since(change.suspects[0].duration)
+        text = alarm_text(change.suspects, str(began) if self.config.has_time else None)
+        event = self._event("raised", samples, row, text)
+        event.charts, event.since, self.alarm_id = list(change.charts), began, event.id
+        event.suspects = [
+            msgspec.convert({**vars(suspect), "since": since(suspect.duration)}, Suspect)
+            for suspect in change.suspects
+        ]
         return event
+
+    def _since(self, times: np.ndarray, duration: int) -> str | int:
+        time = int(times[-min(duration, len(times))])
+        return format_time(time) if self._timed else time
+
+    def _sensor_events(self, samples: Samples) -> list[tuple[int, Event]]:
+        events = []
+        for row, column, died in watch_sensors(samples.rows, self.missing_runs).tolist():
+            name = list(self.config.variables)[column]
+            kind: Kind = "stale" if died else "resumed"
+            text = f"has values of {name} again"
+            if died:
+                text = f"has had no value of {name} for {DEAD_AFTER} samples: check that sensor"
+            events.append((row, self._event(kind, samples, row, text, name)))
+        return events
+
+    def _event(
+        self, kind: Kind, samples: Samples, row: int, text: str, variable: str | None = None
+    ) -> Event:
+        time, partition = int(samples.times[row]), self._origin.partition
+        event = new_event(self.name, self.tags, kind, time, text, variable)
+        event.source = Source(*partition, int(samples.offsets[row])) if partition else None
+        event.time = event.time if self._timed else time
+        return event
+
+    def _tell(self, samples: Samples, events: list[tuple[int, Event]], output: Output) -> None:
+        for row, event in events:
+            self.told += 1
+            output.events.append(Told(event, int(samples.times[row]), self.told))

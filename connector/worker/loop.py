@@ -15,7 +15,9 @@ from ..errors import InvalidMessage
 from ..influx.lines import event_line, point_lines
 from ..influx.sink import Sink, Unavailable
 from ..log.base import Log, Message, Partition, Record
-from ..pipeline.stream import Output, Stream
+from ..pipeline.output import Output, Rejected
+from ..pipeline.sampler import Sampler
+from ..pipeline.stream import Origin, Stream
 from .dead_letters import dead_message
 
 log = structlog.get_logger()
@@ -30,7 +32,7 @@ class Worker:
         self._missing = {stream.topic for stream in config.streams.values()}
         self._topics = frozenset(self._missing)
         self._looked_at = -float("inf")
-        self._streams: dict[Partition, list[Stream]] = {}
+        self._streams: dict[Partition, list[tuple[Sampler, Stream]]] = {}
         self.committed: dict[Partition, int] = {}
 
     def run(self, stop: threading.Event) -> None:
@@ -66,7 +68,10 @@ class Worker:
         self._streams = {
             partition: self._streams.get(partition)
             or [
-                Stream(name, stream, self._baselines.get(name), partition)
+                (
+                    Sampler(name, stream),
+                    Stream(name, stream.tags, stream, self._baselines.get(name), Origin(partition)),
+                )
                 for name, stream in self._config.streams.items()
                 if stream.topic == partition.topic
             ]
@@ -80,16 +85,20 @@ class Worker:
     def _process(self, batches: Mapping[Partition, Sequence[Record]]) -> None:
         output, messages = Output(), []
         for partition, records in batches.items():
-            for stream in self._streams[partition]:
-                for record in records:
-                    try:
-                        stream.add(decode(record.value), record.timestamp * 10**6, record.offset)
-                    except InvalidMessage as error:
-                        topic = self._kafka.dead_letter_topic
-                        messages.append(dead_message(topic, error, stream.name, partition, record))
-                stream.advance(output)
+            arrivals, by_offset = [], {record.offset: record for record in records}
+            for record in records:
+                try:
+                    arrivals.append((record.offset, record.timestamp * 10**6, decode(record.value)))
+                except InvalidMessage as error:
+                    output.rejected.append(Rejected(record.offset, None, error))
+            for sampler, stream in self._streams[partition]:
+                stream.add(sampler.take(arrivals, output), output)
+            topic = self._kafka.dead_letter_topic
+            for offset, name, cause in output.rejected:
+                messages.append(dead_message(topic, cause, name, partition, by_offset[offset]))
+            output.rejected.clear()
         lines = [line for charted in output.points for line in point_lines(charted)]
-        for event, moment in output.events:
+        for event, moment, _ in output.events:
             log.info(event.message, kind=event.kind)
             lines.append(event_line(event, moment))
             key = event.stream.encode()

@@ -12,6 +12,9 @@ NAMES = np.array(["a", "b", "c"])
 ROWS = autoregression(0, 900, 0.5, equicorrelated(3)) + np.array([10, -3, 0])
 ROWS[600:700, 1] += 3
 SETTINGS = [
+    {},
+    {"track_covariance": True, "min_duration": 3},
+    {"track_level": False, "difference": ["c"]},
     {"method": "paper"},
     {"method": "paper", "track_covariance": True},
     {"method": "paper", "track_level": False},
@@ -58,9 +61,17 @@ def test_units_and_order_do_not_change_the_chart(settings, baseline, scale, offs
     assert np.isfinite(other.msse).all()
 
 
+def test_a_restored_monitor_goes_on_with_the_same_bits(baseline):
+    first, second = Monitor(baseline), Monitor(baseline)
+    first.update(ROWS[500:602])
+    second.restore(first.state())
+    expected, found = first.update(ROWS[602:]), second.update(ROWS[602:])
+    assert (found.score.tobytes(), found.events) == (expected.score.tobytes(), expected.events)
+
+
 def test_input_and_baseline_are_left_untouched(settings):
     rows = ROWS.copy()
-    baseline = fit(rows[:500], **settings)
+    baseline = fit(rows[:500], NAMES, **settings)
     first, second = (Monitor(baseline, True).update(rows[500:]).score for _ in range(2))
     assert (rows == ROWS).all()
     assert (first == second).all()

@@ -1,0 +1,16 @@
+"""Run some of the benchmarks, or all of them."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("false_alarms", "delay", "suspects", "public_data", "fit_time")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
+parser.add_argument("--data", type=Path, help="the folder that holds skab/ and tep/")
+options = parser.parse_args()
+if unknown := set(options.names) - set(NAMES):
+    parser.error(f"no such benchmark: {', '.join(unknown)}")
+for name in options.names or NAMES:
+    import_module(f"benchmarks.{name}").main(options)

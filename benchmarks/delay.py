@@ -1,0 +1,98 @@
+"""Mean samples to detection, with every chart's limits set to the same in-control ARL.
+
+A run is 100 in-control rows and then the change. Runs that alarm before it are dropped. The peers
+are given the true parameters; Driftline gets μ, V and a history of 20,000 rows.
+"""
+
+from argparse import Namespace
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+
+from driftline.core import fit
+from driftline.core.arrays import Floats
+from driftline.core.kernel import OUT_SCORE
+from driftline.core.recursion import Recursion
+from tests.processes import PAPER_V, autoregression
+
+from .tables import heading, row
+
+ARL, LEAD, LENGTH, RUNS = 370, 100, 3000, 1000
+WIDER = np.array([[1, 2.5], [2.5, 8]])
+CHANGES = {
+    "mean to (0.5, 0)": {"mean": (0.5, 0)},
+    "V to [[1, 2.5], [2.5, 8]]": {"covariance": WIDER},
+    "both": {"mean": (0.5, 0), "covariance": WIDER},
+    "mean to (1.34, 0)": {"mean": (1.34, 0)},
+    "V doubles": {"covariance": 2 * PAPER_V},
+    "V falls to a quarter": {"covariance": PAPER_V / 4},
+    "ρ to -0.2": {"rho": -0.2},
+}
+Statistic = Callable[[Floats], Floats]
+
+
+def runs(before: float, mean=(0, 0), covariance=PAPER_V, rho: float | None = None) -> list[Floats]:
+    after, made = before if rho is None else rho, []
+    for seed in range(RUNS):
+        lead = autoregression(seed, LEAD, before, np.eye(2))
+        noise = autoregression(RUNS + seed, LENGTH, 0, np.eye(2)) * np.sqrt(1 - after**2)
+        rest = lfilter([1], [1, -after], noise, axis=0, zi=after * lead[-1:])[0]
+        first, second = np.linalg.cholesky([PAPER_V, covariance])
+        made.append(np.vstack([lead @ first.T, rest @ second.T + mean]))
+    return made
+
+
+def statistics(rho: float) -> dict[str, Statistic]:
+    history = autoregression(10**6, 20_000, rho, PAPER_V)
+
+    def driftline(**settings: object) -> Statistic:
+        baseline = fit(history, mean=[0, 0], covariance=PAPER_V, arl=ARL, **settings)
+        return lambda rows: np.nan_to_num(Recursion(baseline, False).run(rows)[0][OUT_SCORE])
+
+    def t2(rows: Floats) -> Floats:
+        return (rows @ np.linalg.inv(PAPER_V) * rows).sum(axis=1)
+
+    return {
+        "Driftline": driftline(),
+        "LBF alone": driftline(charts=["lbf"]),
+        "T²": t2,
+        "MEWMA": lambda rows: t2(lfilter([0.05], [1, -0.95], rows, axis=0)),
+        "residual T²": lambda rows: t2(np.vstack([[0, 0], rows[1:] - rho * rows[:-1]])),
+    }
+
+
+def mean_delay(peaks: Floats, limit: float) -> float:
+    """`peaks` is each run's highest statistic so far. A run with no alarm counts as its length."""
+    clean = peaks[peaks[:, LEAD - 1] <= limit, LEAD:]
+    return float((clean <= limit).sum(axis=1).mean() + 1) if len(clean) else 0.0
+
+
+def peaks_of(statistic: Statistic, made: list[Floats]) -> Floats:
+    return np.maximum.accumulate([statistic(rows) for rows in made], axis=1)
+
+
+def limit_for(peaks: Floats) -> float:
+    low, high = 0.0, float(peaks.max())
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (middle, high) if mean_delay(peaks, middle) < ARL else (low, middle)
+    return high
+
+
+def main(_: Namespace) -> None:
+    delays = []
+    for rho in (0, 0.5, 0.9):
+        charts, steady = statistics(rho), runs(rho)
+        if not delays:
+            heading(f"Mean samples to detection at ARL {ARL}", "ρ", "change", *charts)
+        limits = {name: limit_for(peaks_of(chart, steady)) for name, chart in charts.items()}
+        for description, change in CHANGES.items():
+            made = runs(rho, **change)
+            found = [mean_delay(peaks_of(charts[name], made), limits[name]) for name in charts]
+            row(rho, description, *(f"{d:.3g}" if d < ARL else "blind" for d in found))
+            # A chart that is slower than its own false alarms is charged no more than those.
+            delays.append(np.minimum(found, ARL))
+    means = np.exp(np.log(delays).mean(axis=0))
+    row("", "geometric mean", *(f"{mean:.3g}" for mean in means))
+    row("", "Driftline is lower by", "", *(f"{1 - means[0] / mean:.0%}" for mean in means[1:]))

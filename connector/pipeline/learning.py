@@ -1,0 +1,48 @@
+"""Phase I as the config describes it: durations become samples, and then `core.fit` runs."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from driftline import core
+
+from ..config.stream import StreamConfig
+from .samples import Samples
+
+
+def learn(
+    config: StreamConfig,
+    history: Samples,
+    timed: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> core.Baseline:
+    """Raises `InputError`. Without `timed`, the history's times are only row numbers."""
+    chart = config.chart
+    settings = chart.model_dump(exclude={"false_alarm_every"})
+    if chart.false_alarm_every:
+        interval = _interval(history, timed, "false_alarm_every")
+        settings["arl"] = chart.false_alarm_every / interval
+        if not 1 < settings["arl"] < 1e12:
+            raise core.InputError(
+                f"false_alarm_every is {settings['arl']:.3g} samples, at one every {interval:.3g} "
+                "s. It must be above 1 and below 1e12: change it, or check the samples' times."
+            )
+    if isinstance(chart.min_duration, float):
+        samples = chart.min_duration / _interval(history, timed, "min_duration")
+        settings["min_duration"] = max(1, math.ceil(samples - 1e-6))
+    mean, covariance = config.target.mean, config.target.matrix()
+    return core.fit(
+        history.rows, list(config.variables), mean, covariance, **settings, progress=progress
+    )
+
+
+def _interval(history: Samples, timed: bool, key: str) -> float:
+    """The mean seconds between samples, but for gaps."""
+    steps = np.diff(history.times)[~history.after_gap[1:]]
+    if not timed or not len(steps):
+        raise core.InputError(
+            f"{key} is a duration, but the samples have no times. Set `time`, or give a number of "
+            "samples (`arl`, for the false alarm rate)."
+        )
+    return float(steps.mean()) / 1e9

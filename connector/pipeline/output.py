@@ -1,0 +1,59 @@
+"""What the pipeline gives: points, events, and what it could not use."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from driftline import core
+from driftline.core.arrays import Floats
+
+from ..errors import InvalidMessage
+from .events import Event
+from .samples import Samples
+
+if TYPE_CHECKING:
+    from .stream import Stream
+
+
+class Charted(NamedTuple):
+    """A run of one stream's Phase II points."""
+
+    stream: "Stream"
+    samples: Samples
+    baseline: core.Baseline
+    points: core.Points
+
+    def columns(self) -> dict[str, Floats]:
+        """The float fields, by their public names."""
+        points, b = self.points, self.baseline
+        limits = {"center": b.center, "lcl": b.lcl, "ucl": b.ucl}
+        return {
+            "lbf": points.lbf,
+            "ewma": points.ewma,
+            **{name: np.full(len(points.lbf), value) for name, value in limits.items()},
+            "score": points.score,
+            "level_score": points.level_score,
+            "spread_score": points.spread_score,
+        }
+
+
+class Told(NamedTuple):
+    event: Event
+    time: int
+    number: int  # its place among the stream's events, which a replay gives again
+
+
+class Rejected(NamedTuple):
+    offset: int
+    stream: str | None
+    error: InvalidMessage
+
+
+@dataclass
+class Output:
+    points: list[Charted] = field(default_factory=list)
+    events: list[Told] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)  # of samples, by what became of them
