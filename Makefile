@@ -31,8 +31,8 @@ lint: $(INSTALLED_DEV) ## Run ruff and mypy
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p driftline
 	$(BIN)/mypy --strict scripts
 
-bench: $(INSTALLED_DEV) ## Run the benchmarks
-	$(BIN)/python -m benchmarks
+bench: $(INSTALLED_DEV) ## Run the benchmarks; ARGS names some
+	$(BIN)/python -m benchmarks $(ARGS)
 
 stack-up: check-python ## Start Kafka on 127.0.0.1:19092 and InfluxDB on 127.0.0.1:18086
 	$(STACK) up

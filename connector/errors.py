@@ -5,6 +5,10 @@ class UserError(Exception):
     """A wrong call, config or input file. The text says where, what, and what to do."""
 
 
+class Fatal(Exception):
+    """Something other than the call or the config that the program cannot go on from."""
+
+
 class InvalidMessage(Exception):
     """A message or row that cannot be used. `reason` is one of a few words, fit for counting."""
 

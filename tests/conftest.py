@@ -4,6 +4,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+import structlog
 from hypothesis import settings
 
 from driftline.connector.cli.app import main
@@ -11,6 +12,11 @@ from tests.servers import INFLUX, KAFKA, Plant
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def default_logging():
+    structlog.reset_defaults()
 
 
 @pytest.fixture(scope="session")

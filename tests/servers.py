@@ -81,6 +81,11 @@ class Plant:
         self.admin.close()
         self.query(f"DROP DATABASE {self.name}")
 
+    def reconnect(self):
+        """Forget what the producer knows of the topics."""
+        self.producer.close(5)
+        self.producer = kafka.KafkaProducer(bootstrap_servers=self.broker, linger_ms=20)
+
     def topic(self, name):
         return f"{self.name}.{name}"
 

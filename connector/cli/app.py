@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..errors import UserError
+from ..errors import Fatal, UserError
 
 app = typer.Typer(
     help="Multivariate statistical process control for factory data on Kafka.",
@@ -68,6 +68,33 @@ def replay(
     replay_file(config, file, stream, alarms)
 
 
+state = typer.Typer(help="Look at or reset the streams' saved state.", no_args_is_help=True)
+app.add_typer(state, name="state")
+
+
+@state.command()
+def show(
+    config: ConfigPath,
+    stream: Annotated[str | None, Option(help="Only this one, with its baseline.")] = None,
+    out: Annotated[Path | None, Option(help="Export its learned baseline to this file.")] = None,
+) -> None:
+    """Show each stream's phase, alarm and offset."""
+    from .state import show_state
+
+    show_state(config, stream, out)
+
+
+@state.command()
+def reset(
+    config: ConfigPath,
+    stream: Annotated[str | None, Option(help="Left out: every stream.")] = None,
+) -> None:
+    """Start a stream again, as after maintenance. Workers may keep running."""
+    from .state import reset_state
+
+    reset_state(config, stream)
+
+
 @app.command()
 def demo(
     kafka: Annotated[str | None, Option(help="Use this broker, not the in-process log.")] = None,
@@ -101,6 +128,8 @@ def main() -> None:
         app(prog_name="driftline")
     except (UserError, InputError) as error:
         _fail(str(error), 2)
+    except Fatal as error:
+        _fail(str(error), 1)
     except LogError as error:
         _fail(f"Kafka: {error}", 1)
     except BrokenPipeError:  # such as `driftline replay ... | head`

@@ -9,6 +9,9 @@ from ..files.baselines import load_baselines
 def check_config(path: Path) -> None:
     config = load_config(path)
     load_baselines(config)
+    for service in (config.kafka, config.influxdb):
+        if service:
+            service.check_files()
     for name, stream in config.streams.items():
         start = stream.baseline or f"learns from its first {stream.phase1.samples} samples"
         print(f"{name}: {len(stream.variables)} variables on {stream.topic}; {start}")

@@ -19,7 +19,7 @@ from .progress import progress
 
 
 def fit_file(config_path: Path, file: Path, name: str | None, out: Path, exclude: bool) -> None:
-    config = load_config(config_path, services=False)
+    config = load_config(config_path, services=())
     name = config.choose(name)
     stream, output = config.streams[name], Output()
     if exclude:

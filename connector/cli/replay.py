@@ -18,7 +18,7 @@ from ..pipeline.stream import Origin, Stream
 
 
 def replay_file(config_path: Path, file: Path, name: str | None, alarms: Path | None) -> None:
-    config = load_config(config_path, services=False)
+    config = load_config(config_path, services=())
     name = config.choose(name)
     settings, output = config.streams[name], Output()
     stream = Stream(name, settings.tags, settings, load_baselines(config).get(name), Origin())

@@ -4,20 +4,20 @@ import signal
 import threading
 from pathlib import Path
 
-from ..config.load import load_config
-from ..files.baselines import load_baselines
-
 
 def run_worker(path: Path) -> None:
+    # The handlers come before the slow imports, so that an early signal also ends cleanly.
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    config = load_config(path)
-    kafka, influx = config.services()
-    baselines = load_baselines(config)
 
-    from ..influx.client import InfluxSink
-    from ..log.kafka_python import KafkaPythonLog
-    from ..worker.loop import Worker
+    from ..config.load import load_config
+    from ..pipeline.catalog import Catalog
 
-    Worker(config, baselines, KafkaPythonLog(kafka), InfluxSink(influx)).run(stop)
+    catalog = Catalog(load_config(path))
+    for service in catalog.config.services():
+        service.check_files()
+
+    from ..worker.process import run_process
+
+    run_process(catalog, stop)

@@ -49,5 +49,7 @@ Duration = Annotated[float, BeforeValidator(seconds, json_schema_input_type=str)
 Topic = Annotated[str, AfterValidator(_topic)]
 Text = Annotated[str, Field(min_length=1)]
 # The loader makes these absolute, from the folder of the file that names them.
-FILE_KEYS = frozenset({"baseline"})
+FILE_KEYS = frozenset(
+    {"baseline", "ca_file", "cert_file", "key_file", "password_file", "token_file"}
+)
 File = Path

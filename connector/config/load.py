@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,14 @@ _RIVALS = (
     ({"arl"}, {"false_alarm_every"}, {"width"}),
     ({"phase1"}, {"baseline"}),
 )
+_SERVICES = ("kafka", "influxdb")
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
-def load_config(path: Path, services: bool = True) -> Config:
+def load_config(path: Path, services: Collection[str] = _SERVICES) -> Config:
     """The config, or a `UserError` that lists everything wrong with it.
 
-    Without `services`, `kafka` and `influxdb` are left out, so their secrets need not be set.
+    A service that is not in `services` is left out, so that its secrets need not be set.
     """
     problems: list[Problem] = []
     document = _gather(path, problems)
@@ -37,10 +39,9 @@ def load_config(path: Path, services: bool = True) -> Config:
     elif isinstance(streams := document.get("streams"), Mapping):
         for name, stream in streams.items():
             streams[name] = merged(defaults, stream or Mapping())
-    if not services:
-        for section in ("kafka", "influxdb"):
-            document.pop(section, None)
-        problems = [p for p in problems if not p[0].key.startswith(("kafka", "influxdb"))]
+    for section in set(_SERVICES) - set(services):
+        document.pop(section, None)
+        problems = [p for p in problems if not p[0].key.startswith(section)]
     _tidy(document)
     try:
         config = Config.model_validate(document)

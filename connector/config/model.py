@@ -17,8 +17,8 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _no_loop(self) -> Self:
-        if self.kafka:
-            written = [self.kafka.alarm_topic, self.kafka.dead_letter_topic]
+        if kafka := self.kafka:
+            written = [kafka.alarm_topic, kafka.dead_letter_topic, kafka.state_topic_name]
             read = {stream.topic for stream in self.streams.values()}
             if len(set(written) - read) < len(written):
                 text = "the topics that Driftline writes must differ from each other and from "

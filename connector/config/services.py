@@ -1,12 +1,15 @@
 """The `kafka` and `influxdb` sections."""
 
+import base64
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from .base import Section, Text, Topic
+from ..errors import UserError
+from .base import Duration, File, Invalid, Section, Text, Topic
+from .security import Sasl, Tls, one_source, secret
 
 
 def _servers(value: Any) -> Any:
@@ -15,6 +18,18 @@ def _servers(value: Any) -> Any:
     if isinstance(servers, list) and not all(re.fullmatch(address, str(s)) for s in servers):
         raise ValueError("must be host:port, or several with commas between, and no scheme.")
     return servers
+
+
+def _switch(value: Any) -> Any:
+    words: dict[str, Any] = {
+        "true": {},
+        "yes": {},
+        "on": {},
+        "false": None,
+        "no": None,
+        "off": None,
+    }
+    return words.get(str(value).lower(), value) if isinstance(value, str | bool) else value
 
 
 class KafkaConfig(Section):
@@ -30,9 +45,32 @@ class KafkaConfig(Section):
     dead_letter_topic: Topic = Field(
         default="driftline.dead-letters", description="Where unusable messages go, with the reason."
     )
+    state_topic: Topic | None = Field(default=None, description="Left out: GROUP_ID.state.")
+    delivery: Literal["exactly_once", "at_least_once"] = Field(
+        default="exactly_once", description="The second is for brokers without transactions."
+    )
+    tls: Annotated[
+        Tls | None, BeforeValidator(_switch, json_schema_input_type=bool | Tls | None)
+    ] = Field(default=None, description="true, or the files to use.")
+    sasl: Sasl | None = Field(default=None, description="A user name and password.")
     start_from: Literal["earliest", "latest"] = Field(
         default="earliest", description="Where a new group starts reading."
     )
+
+    @property
+    def state_topic_name(self) -> str:
+        return self.state_topic or re.sub(r"[^A-Za-z0-9._-]", "-", self.group_id)[:240] + ".state"
+
+    @property
+    def protocol(self) -> str:
+        return ("SASL_" if self.sasl else "") + ("SSL" if self.tls else "PLAINTEXT")
+
+    def check_files(self) -> None:
+        """Raise `UserError` for a file that cannot be used."""
+        if self.tls:
+            self.tls.context()
+        if self.sasl:
+            self.sasl.secret()
 
 
 class InfluxConfig(Section):
@@ -40,6 +78,42 @@ class InfluxConfig(Section):
     bucket: Text = Field(description="On 1.x: database, or database/retention-policy.")
     org: Text | None = Field(default=None, description="Needed by InfluxDB 2.")
     token: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
+    token_file: File | None = Field(default=None, description="A file that holds the token.")
+    username: Text | None = Field(default=None, description="For 1.x, in place of a token.")
+    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
+    password_file: File | None = Field(default=None, description="A file that holds it.")
+    ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    timeout: Annotated[Duration, Field(gt=0)] = Field(default=30, description="For one write.")
+    buffer_mb: float = Field(
+        default=64, gt=0, description="Points to keep during an outage, before pausing."
+    )
+
+    @model_validator(mode="after")
+    def _one_credential(self) -> Self:
+        one_source(self, "token")
+        one_source(self, "password")
+        if self.username and (self.token or self.token_file):
+            raise Invalid({"username": "cannot go with a token. Keep one of them."})
+        if (self.password or self.password_file) and not self.username:
+            raise Invalid({"username": "is missing, and a password needs it."})
+        return self
+
+    def authorization(self) -> str | None:
+        """The value of the Authorization header."""
+        token = (secret(self.token, self.token_file) or "").strip()
+        if self.username:
+            token = f"{self.username}:{secret(self.password, self.password_file) or ''}"
+        if ":" in token:  # 1.x's way to give a password, which 1.6 takes only in this form
+            return "Basic " + base64.b64encode(token.encode()).decode()
+        if not re.fullmatch(r"[ -~]*", token):
+            raise UserError("influxdb.token holds a line break or another odd character.")
+        return f"Token {token}" if token else None
+
+    def check_files(self) -> None:
+        """Raise `UserError` for a file that cannot be used."""
+        self.authorization()
+        if self.ca_file:
+            Tls(ca_file=self.ca_file).context()
 
     @field_validator("url")
     @classmethod

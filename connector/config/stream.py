@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from ..influx.lines import POINT_NAMES, check_tag
-from .base import File, Section, Text, Topic
+from .base import Duration, File, Section, Text, Topic
 from .chart import Chart, Phase1, Target
 
 MOST_VARIABLES = 500
@@ -32,6 +32,10 @@ class StreamConfig(Section):
     phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
     baseline: File | None = Field(default=None, description="A file written by `driftline fit`.")
     chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
+
+    stale_after: Annotated[Duration, Field(gt=0)] | None = Field(
+        default=None, description="Send `stale` after this long without a message."
+    )
 
     @field_validator("variables")
     @classmethod

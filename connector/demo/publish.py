@@ -10,7 +10,7 @@ import structlog
 from ..config.load import load_config
 from ..errors import UserError
 from ..log.base import Message
-from ..log.kafka_python import KafkaPythonLog
+from ..log.connect import connect
 from .lines import Fault, flat_json, simulate
 
 
@@ -31,7 +31,7 @@ def publish_simulated(path: Path, rate: float) -> None:
             for n, start in enumerate(range(first, first + 300_000, 3000))
         ]
         lines.append((name, stream, simulate(mean, covariance, seed, faults)))
-    with closing(KafkaPythonLog(config.services()[0])) as log:
+    with closing(connect(config.services()[0], transactions=False)) as log:
         for stream in config.streams.values():
             log.create_topic(stream.topic)
         structlog.get_logger().info("publishing simulated samples", streams=len(lines), rate=rate)

@@ -10,12 +10,15 @@ from rich.console import Console
 from rich.table import Table
 
 from ..config.model import Config
+from ..errors import Fatal
 from ..influx.client import InfluxSink
 from ..influx.sink import MemorySink
+from ..influx.writer import Writer
 from ..log.base import Log, Message, Partition
-from ..log.kafka_python import KafkaPythonLog
+from ..log.connect import connect
 from ..log.memory import MemoryBroker, MemoryLog
 from ..logs import configure_logs
+from ..pipeline.catalog import Catalog
 from ..pipeline.events import Event
 from ..worker.loop import Worker
 from .lines import COVARIANCE, MEAN, VARIABLES, Fault, flat_json, simulate
@@ -30,28 +33,26 @@ LINES = {
 
 
 def show_demo(broker: str | None, influx_url: str | None) -> None:
-    configure_logs(logging.ERROR)
+    configure_logs(logging.CRITICAL)
     console, status = Console(markup=False, highlight=False), Console(stderr=True)
     name = f"driftline-demo-{time.time_ns() // 10**6}"
     config = _config(name, broker, influx_url)
     kafka, influx = config.services()
     memory = MemoryBroker()
 
-    def connect() -> Log:
-        return KafkaPythonLog(kafka) if broker else MemoryLog(memory)
+    def open_log() -> Log:
+        return connect(kafka) if broker else MemoryLog(memory)
 
     console.print(
         f"{len(LINES)} simulated mould lines, {len(VARIABLES)} temperatures each, on "
         f"{'Kafka at ' + broker if broker else 'an in-process log'}.\n"
         f"Each learns from {HISTORY:,} samples, and is then watched for {SAMPLES - HISTORY:,}."
     )
-    with status.status("Running the worker (the first run compiles)"), closing(connect()) as log:
+    with status.status("Running the worker (the first run compiles)"), closing(open_log()) as log:
         _publish(log, name)
         sink = InfluxSink(influx) if influx_url else MemorySink()
-        with closing(connect()) as source:
-            worker = Worker(config, {}, source, sink)
-            while sum(worker.committed.values()) < SAMPLES * len(LINES):
-                worker.step()
+        with closing(open_log()) as source:
+            _work(Worker(Catalog(config), source, Writer(sink)))
         partitions = range(log.topics([kafka.alarm_topic])[kafka.alarm_topic].partitions)
         records = log.read({Partition(kafka.alarm_topic, n): 0 for n in partitions})
         events = [msgspec.json.decode(record.value or b"", type=Event) for _, record in records]
@@ -60,6 +61,15 @@ def show_demo(broker: str | None, influx_url: str | None) -> None:
         console.print(f"The events are on the topic {kafka.alarm_topic}.")
     if influx_url:
         console.print(f"The points are at {influx_url}: database spc, measurement driftline.")
+
+
+def _work(worker: Worker) -> None:
+    """Until all that was published is charted and saved."""
+    while not worker.tenure or not worker.lag or any(worker.lag.values()) or not worker.flush(0.1):
+        if not worker.step():
+            raise Fatal(f"Kafka: {worker.failure}")
+        if worker.writer.write_some():
+            raise Fatal(f"InfluxDB: {worker.writer.failure}")
 
 
 def _config(name: str, broker: str | None, influx_url: str | None) -> Config:

@@ -27,7 +27,7 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION, **plain}
 
 
-def from_plain(plain: Any) -> Baseline:
+def from_plain(plain: Any, check: bool = True) -> Baseline:
     """Raises `InputError` for anything but a whole baseline of a known version."""
     if not isinstance(plain, dict) or plain.get("format") != FORMAT:
         raise InputError("it is not a baseline file. Write one with `driftline fit`.")
@@ -45,7 +45,8 @@ def from_plain(plain: Any) -> Baseline:
     try:
         if lacking := [field.name for field in fields(Baseline) if field.name not in plain]:
             raise InputError(f"it lacks {listed(lacking)}.")
-        baseline.check()
+        if check:
+            baseline.check()
     except InputError as error:
         raise InputError(f"it is damaged: {error} Restore it, or fit again.") from None
     return baseline

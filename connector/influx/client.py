@@ -1,62 +1,111 @@
 """Writing to InfluxDB 1.6 to 3 through influxdb-client."""
 
+import re
 from collections.abc import Sequence
 
 import structlog
 from influxdb_client import InfluxDBClient
-from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from ..config.services import InfluxConfig
+from ..errors import UserError
 from .sink import Refused, Unavailable
 
 log = structlog.get_logger()
+
+# A 400 can also be a proxy's, or be about the bucket. Only these words blame the points.
+_ABOUT_POINTS = re.compile(
+    r"partial write|pars(e|ing)|conflict|line protocol|invalid (field|column)"
+)
+_REMEDIES = {
+    401: "Check the token or password.",
+    403: "Allow this token or user to write.",
+    404: "Check `bucket` and `org`, or create the bucket.",
+}
 
 
 class InfluxSink:
     def __init__(self, config: InfluxConfig) -> None:
         self._config = config
-        self._token = config.token.get_secret_value() if config.token else None
-        # 1.8 and 3 ignore the organisation, but the client insists on one.
-        self._client = InfluxDBClient(config.url, self._token, org=config.org or "-")
-        self._api = self._client.write_api(SYNCHRONOUS)
+        self._client: InfluxDBClient | None = None
+        self._secrets: list[str] = []
         self._has_v2 = True
 
     def write(self, lines: Sequence[bytes]) -> None:
-        try:
-            self._post(b"\n".join(lines))
-        except ApiException as error:
-            raise self._failure(error) from None
-        except (HTTPError, OSError) as error:
-            raise Unavailable(f"no answer from {self._config.url}: {error}") from None
-
-    def close(self) -> None:
-        self._client.close()
-
-    def _post(self, body: bytes) -> None:
+        config, body = self._config, b"\n".join(lines)
         if self._has_v2:
             try:
-                self._api.write(self._config.bucket, record=body)
+                # 1.8 and 3 ignore the organisation.
+                self._post(
+                    "/api/v2/write", {"bucket": config.bucket, "org": config.org or "-"}, body
+                )
                 return
-            except ApiException as error:
+            except Unavailable as error:
                 # A missing bucket is a 404 too, but one that says so.
-                if error.status != 404 or "page not found" not in str(error.body):
+                if not str(error).startswith("HTTP 404: 404 page not found"):
                     raise
-        database, _, policy = self._config.bucket.partition("/")
-        self._client.api_client.call_api(
-            "/write",
-            "POST",
-            query_params=[("db", database), ("rp", policy), ("precision", "ns")],
-            header_params={"Content-Type": "text/plain; charset=utf-8"},
-            body=body,
-        )
-        if self._has_v2:
-            self._has_v2 = False
+        database, _, policy = config.bucket.partition("/")
+        was_known, self._has_v2 = not self._has_v2, False
+        try:
+            self._post("/write", {"db": database, "rp": policy}, body)
+        except Unavailable:
+            self._has_v2 = True  # it may have been a proxy's page, or the server may be replaced
+            raise
+        if not was_known:
             log.info("InfluxDB has no v2 endpoint, so points go to /write")
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+
+    def _post(self, path: str, query: dict[str, str], body: bytes) -> bytes:
+        try:
+            response = self._connected().api_client.call_api(
+                path,
+                "POST",
+                query_params=list(query.items()),
+                header_params={"Content-Type": "text/plain; charset=utf-8"},
+                body=body,
+                _preload_content=False,
+                _return_http_data_only=True,
+                urlopen_kw={"retries": False},
+            )
+            return bytes(response.data)
+        except ApiException as error:
+            failure = self._failure(error)
+        except (HTTPError, OSError, UserError, ValueError) as error:
+            failure = Unavailable(self._scrubbed(f"no answer from {self._config.url}: {error}"))
+        if isinstance(failure, Unavailable):
+            self.close()  # the next try reads the secrets again
+        raise failure
+
+    def _connected(self) -> InfluxDBClient:
+        if self._client is None:
+            config, header = self._config, self._config.authorization()
+            self._secrets = [header.partition(" ")[2]] if header else []
+            self._client = InfluxDBClient(
+                config.url,
+                timeout=int(config.timeout * 1000),
+                ssl_ca_cert=str(config.ca_file) if config.ca_file else None,
+            )
+            if header:
+                self._client.api_client.set_default_header("Authorization", header)
+        return self._client
 
     def _failure(self, error: ApiException) -> Exception:
         body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-        reason = f"HTTP {error.status}: {(body or error.reason or '').strip()}"
-        reason = (reason.replace(self._token, "***") if self._token else reason)[:500]
-        return Refused(reason) if error.status in (400, 413, 422) else Unavailable(reason)
+        text = (body or error.reason or "").strip()
+        reason = self._scrubbed(f"HTTP {error.status}: {text}")
+        if error.status in (413, 422) or (error.status == 400 and _ABOUT_POINTS.search(text)):
+            dropped = re.search(r"dropped=(\d+)\W*$", text)
+            return Refused(reason, int(dropped[1]) if dropped else None)
+        wait = str((error.headers or {}).get("Retry-After", ""))
+        remedy = _REMEDIES.get(error.status, "")
+        return Unavailable(f"{reason} {remedy}".strip(), float(wait) if wait.isdecimal() else 0)
+
+    def _scrubbed(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text[:500]

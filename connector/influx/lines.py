@@ -5,7 +5,7 @@ Lines are built here because `influxdb_client.Point` is slow, drops NaN and alte
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -40,7 +40,12 @@ def series(measurement: str, tags: Mapping[str, str]) -> str:
     return ",".join([measurement, *pairs])
 
 
-def point_lines(charted: "Charted") -> list[bytes]:
+def point_lines(runs: Iterable["Charted"]) -> Iterator[bytes]:
+    for charted in runs:
+        yield b"\n".join(_lines(charted))
+
+
+def _lines(charted: "Charted") -> list[bytes]:
     head = series("driftline", {"stream": charted.stream.name, **charted.stream.tags})
     columns = {name: values.tolist() for name, values in charted.columns().items()}
     lines, alarms = [], charted.points.alarm.tolist()

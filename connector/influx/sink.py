@@ -15,10 +15,17 @@ class Unavailable(Exception):
 class Refused(Exception):
     """The server will never take this batch as it is. It may have stored part of it."""
 
+    def __init__(self, reason: str, count: int | None = None) -> None:
+        super().__init__(reason)
+        self.count = count  # of the points at fault, if the server says
+
 
 class Sink(Protocol):
     def write(self, lines: Sequence[bytes]) -> None:
-        """Return once every line is stored, or raise `Unavailable` or `Refused`."""
+        """Each entry is one line or more. Return once all are stored, or raise.
+
+        The errors are `Unavailable` and `Refused`.
+        """
 
     def close(self) -> None: ...
 
@@ -30,7 +37,7 @@ class MemorySink:
         self.lines: dict[tuple[bytes, bytes], bytes] = {}
 
     def write(self, lines: Sequence[bytes]) -> None:
-        for line in lines:
+        for line in b"\n".join(lines).split(b"\n"):
             series = line.replace(b"\\ ", b"\0").partition(b" ")[0]
             self.lines[series, line.rpartition(b" ")[2]] = line
 

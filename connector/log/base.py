@@ -50,7 +50,10 @@ class Log(Protocol):
     ) -> None:
         """Make the topic, unless it exists."""
 
-    def subscribe(self, topics: Collection[str]) -> None: ...
+    def cleanup_policy(self, topic: str) -> str: ...
+
+    def subscribe(self, topics: Collection[str]) -> None:
+        """Join the group. To change the topics, `close` first."""
 
     def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
         """The next committed records of the partitions that were started."""
@@ -65,14 +68,29 @@ class Log(Protocol):
         """The group's offsets, for the partitions that have one."""
 
     def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
-        """The first offset of each, and the one after its last."""
+        """The first offset of each, and the one after its last committed record."""
 
     def start(self, partition: Partition, offset: int) -> None: ...
 
+    def pause(self, partition: Partition, paused: bool) -> None: ...
+
+    def position(self, partition: Partition) -> int:
+        """The next offset to poll, which is past any transaction markers that were read."""
+
     def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
-        """Write the messages, then the group's offsets, and return once both are acknowledged."""
+        """Write the messages, then the group's offsets: as one transaction, if there are those.
 
-    def read(self, starts: Mapping[Partition, int]) -> Iterator[tuple[Partition, Record]]:
-        """The committed records from these offsets to the present end, outside the group."""
+        With offsets, it fails unless this member still has the partitions that it was last given.
+        The messages are in the log before that check, so a new owner's `read` waits for them.
+        """
 
-    def close(self) -> None: ...
+    def read(
+        self, starts: Mapping[Partition, int], wait: bool = True
+    ) -> Iterator[tuple[Partition, Record]]:
+        """The committed records from these offsets to the present end, outside the group.
+
+        It waits for open transactions. Without `wait`, it stops at the first.
+        """
+
+    def close(self) -> None:
+        """Leave the group and drop the connections. A later call connects again."""

@@ -1,146 +1,306 @@
 """The log on real Kafka, through kafka-python."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar
+from uuid import uuid4
 
 import kafka
 from kafka import errors
+from kafka.admin import ConfigResource, OffsetSpec
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from ..config.services import KafkaConfig
+from . import timing
 from .base import LogError, Message, Partition, Record, TopicInfo
+from .deadline import within
+
+T = TypeVar("T")
+_ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
 
 
 @contextmanager
 def _translated() -> Iterator[None]:
     try:
         yield
-    except errors.KafkaError as error:
-        raise LogError(str(error)) from error
+    except (errors.KafkaError, OSError) as error:
+        raise LogError(str(error) or type(error).__name__) from error
+
+
+def _guarded(what: str, call: Callable[[], T], seconds: float = timing.CALL) -> T:
+    """Several of the client's calls, such as `commit_transaction`, wait for ever."""
+    with _translated():
+        return within(seconds, what, call)
+
+
+class _Clients:
+    """One connection's clients, each made on first use. After a failure, all are replaced."""
+
+    def __init__(self, config: KafkaConfig, transactional_id: str | None) -> None:
+        self._config, self._transactional_id = config, transactional_id
+        self.change: list[Partition] | None = None
+        self.membership: Any = None
+
+    @cached_property
+    def admin(self) -> Any:
+        return kafka.KafkaAdminClient(**self._common())
+
+    @cached_property
+    def producer(self) -> Any:
+        producer = kafka.KafkaProducer(
+            **self._common(),
+            allow_auto_create_topics=False,
+            transactional_id=self._transactional_id,
+            transaction_timeout_ms=timing.TRANSACTION * 1000,
+            max_block_ms=timing.CALL * 1000,
+            batch_size=256 * 1024,
+            linger_ms=20,
+            metrics_enabled=False,
+        )
+        if self._transactional_id:
+            vars(self)["producer"] = producer  # so that it is closed even if this fails
+            producer.init_transactions()
+        return producer
+
+    @cached_property
+    def consumer(self) -> Any:
+        return self._new_consumer(
+            group_id=self._config.group_id,
+            session_timeout_ms=timing.SESSION * 1000,
+            heartbeat_interval_ms=timing.HEARTBEAT * 1000,
+            # Round robin also spreads many topics of one partition each.
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+        )
+
+    @cached_property
+    def reader(self) -> Any:
+        return self._new_consumer()
+
+    def close(self) -> None:
+        patience: dict[str, dict[str, int]] = {
+            "consumer": {"timeout_ms": 2000},
+            "producer": {"timeout": 1},
+            "reader": {"timeout_ms": 500},
+            "admin": {},
+        }
+        for name, limit in patience.items():
+            if client := vars(self).pop(name, None):
+                with suppress(Exception):  # it is closed because it failed, as often as not
+                    client.close(**limit)
+
+    def _new_consumer(self, **settings: Any) -> Any:
+        return kafka.KafkaConsumer(
+            **self._common(),
+            **settings,
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            allow_auto_create_topics=False,
+            isolation_level="read_committed",
+            fetch_max_wait_ms=50,
+            metrics_enabled=False,
+            fetch_max_bytes=4 * 2**20,
+        )
+
+    def _common(self) -> dict[str, Any]:
+        config = self._config
+        settings: dict[str, Any] = {
+            "bootstrap_servers": config.bootstrap_servers,
+            "client_id": "driftline",
+            "security_protocol": config.protocol,
+            "bootstrap_timeout_ms": 8000,
+            "reconnect_backoff_max_ms": 2000,
+            "retry_backoff_ms": 20,
+        }
+        if config.tls:
+            settings["ssl_context"] = config.tls.context()
+        if config.sasl:
+            settings["sasl_mechanism"] = config.sasl.mechanism
+            settings["sasl_plain_username"] = config.sasl.username
+            settings["sasl_plain_password"] = config.sasl.secret()
+        return settings
+
+
+class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
+    """This runs on the client's network thread, so it only takes note."""
+
+    def __init__(self, clients: _Clients) -> None:
+        self._clients, self._consumer = clients, clients.consumer
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self._clients.change = []
+        self._consumer._coordinator.request_rejoin()  # see `poll`
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self._consumer.pause(*assigned)
+        for partition in assigned:  # any position, or the client would look for a committed one
+            self._consumer.seek(partition, 0)
+        # Kept now: once a member is expelled, its metadata is blank, and a broker accepts that.
+        self._clients.membership = self._consumer.group_metadata()
+        self._clients.change = sorted(Partition(*partition) for partition in assigned)
 
 
 class KafkaPythonLog:
     def __init__(self, config: KafkaConfig) -> None:
         self._config = config
-        self._common = {"bootstrap_servers": config.bootstrap_servers, "client_id": "driftline"}
-        self._change: list[Partition] | None = None
+        exactly_once = config.delivery == "exactly_once"
+        self._transactional_id = f"{config.group_id}-{uuid4().hex}" if exactly_once else None
+        self._clients = _Clients(config, self._transactional_id)
 
-    @cached_property
-    def _admin(self) -> Any:
-        return kafka.KafkaAdminClient(**self._common)
-
-    @cached_property
-    def _producer(self) -> Any:
-        return kafka.KafkaProducer(**self._common, allow_auto_create_topics=False)
-
-    @cached_property
-    def _consumer(self) -> Any:
-        return self._new_consumer(group_id=self._config.group_id)
-
-    @cached_property
-    def _reader(self) -> Any:
-        return self._new_consumer()
-
-    def _new_consumer(self, **settings: Any) -> Any:
-        return kafka.KafkaConsumer(
-            **self._common,
-            **settings,
-            enable_auto_commit=False,
-            allow_auto_create_topics=False,
-            isolation_level="read_committed",
-            fetch_max_wait_ms=100,
-        )
-
-    @_translated()
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
+        clients = self._clients
+        found = _guarded("looking up topics", lambda: clients.admin.describe_topics(list(names)))
+        for topic in found:
+            if (error := errors.for_code(topic["error_code"])) not in _ABSENT_OR_FINE:
+                raise LogError(f"topic {topic['name']}: {error.__name__}")
         return {
             topic["name"]: TopicInfo(str(topic.get("topic_id")), len(topic["partitions"]))
-            for topic in self._admin.describe_topics(list(names))
+            for topic in found
             if not topic["error_code"]
         }
 
-    @_translated()
     def create_topic(
         self, name: str, partitions: int | None = None, settings: Mapping[str, str] | None = None
     ) -> None:
+        clients, spec = (
+            self._clients,
+            {"num_partitions": partitions or -1, "configs": settings or {}},
+        )
+
+        def create() -> None:
+            with suppress(errors.TopicAlreadyExistsError):
+                clients.admin.create_topics({name: spec})
+            clients.admin.wait_for_topics([name])
+
         if not self.topics([name]):
-            spec = {"num_partitions": partitions or -1, "configs": settings or {}}
-            try:
-                self._admin.create_topics({name: spec}, wait_for_metadata=True)
-            except errors.TopicAlreadyExistsError:
-                self._admin.wait_for_topics([name])
+            _guarded(f"creating {name}", create)
 
-    @_translated()
+    def cleanup_policy(self, topic: str) -> str:
+        clients, resource = self._clients, ConfigResource("topic", topic, ["cleanup.policy"])
+        found = _guarded(
+            f"describing {topic}",
+            lambda: clients.admin.describe_configs([resource], config_filter="all"),
+        )
+        try:
+            return str(found["topic"][topic]["cleanup.policy"]["value"])
+        except KeyError:
+            raise LogError(f"cannot read the settings of {topic}: allow DescribeConfigs") from None
+
     def subscribe(self, topics: Collection[str]) -> None:
-        outer = self
+        clients = self._clients
 
-        class Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
-            # These run on the client's network thread, so they only take note.
-            def on_partitions_revoked(self, revoked: Any) -> None:
-                outer._change = []
-                outer._consumer._coordinator.request_rejoin()  # see `poll`
+        def subscribe() -> None:
+            clients.producer  # noqa: B018 - this ends any transaction of the last connection
+            clients.consumer.subscribe(list(topics), listener=_Listener(clients))
+            clients.consumer.topics()  # a leader without the topics' metadata would assign nothing
 
-            def on_partitions_assigned(self, assigned: Any) -> None:
-                outer._consumer.pause(*assigned)
-                outer._change = sorted(Partition(*partition) for partition in assigned)
-
-        self._consumer.subscribe(list(topics), listener=Listener())
-        self._consumer.topics()  # a leader without the topics' metadata would assign nothing
+        _guarded("connecting", subscribe)
 
     @_translated()
     def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
-        batches = self._consumer.poll(timeout * 1000, max_records=5000)
+        consumer = self._clients.consumer
+        batches = consumer.poll(timeout * 1000, max_records=10_000)
         # kafka-python 3.0 throws away a join that ends between two polls, and never finishes one
         # that only its metadata asked for. So each join is requested outright, and waited for.
-        while self._consumer._coordinator.rejoining:
-            self._consumer._coordinator.ensure_active_group(timeout_ms=30_000)
+        if consumer._coordinator.rejoining and not consumer._coordinator.ensure_active_group(
+            timeout_ms=timing.JOIN * 1000
+        ):
+            raise LogError(f"could not join the group in {timing.JOIN} s")
         return {Partition(*partition): records for partition, records in batches.items()}
 
     def reassigned(self) -> list[Partition] | None:
-        change, self._change = self._change, None
+        change, self._clients.change = self._clients.change, None
         return change
 
-    @_translated()
     def committed(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        found = {p: self._consumer.committed(kafka.TopicPartition(*p)) for p in partitions}
-        return {partition: offset for partition, offset in found.items() if offset is not None}
+        clients, group = self._clients, self._config.group_id
+        found = _guarded("fetching offsets", lambda: clients.admin.list_group_offsets(group))[group]
+        return {p: found[p].offset for p in partitions if p in found and found[p].offset >= 0}
 
-    @_translated()
     def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
-        keys = [kafka.TopicPartition(*partition) for partition in partitions]
-        first, end = self._reader.beginning_offsets(keys), self._reader.end_offsets(keys)
-        return {Partition(*key): (first[key], end[key]) for key in keys}
+        first, end = (
+            self._offsets(partitions, s) for s in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+        )
+        return {partition: (first[partition], end[partition]) for partition in partitions}
 
     @_translated()
     def start(self, partition: Partition, offset: int) -> None:
-        self._consumer.seek(kafka.TopicPartition(*partition), offset)
-        self._consumer.resume(kafka.TopicPartition(*partition))
+        self._clients.consumer.seek(kafka.TopicPartition(*partition), offset)
+        self.pause(partition, False)
 
     @_translated()
-    def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
-        sent = [self._producer.send(m.topic, m.value, m.key, None, m.partition) for m in messages]
-        for future in sent:
-            future.get()
-        if offsets:
-            self._consumer.commit(
-                {
-                    kafka.TopicPartition(*partition): kafka.OffsetAndMetadata(offset, "", -1)
-                    for partition, offset in offsets.items()
-                }
-            )
+    def pause(self, partition: Partition, paused: bool) -> None:
+        consumer = self._clients.consumer
+        (consumer.pause if paused else consumer.resume)(kafka.TopicPartition(*partition))
 
-    def read(self, starts: Mapping[Partition, int]) -> Iterator[tuple[Partition, Record]]:
-        ends = {kafka.TopicPartition(*p): end for p, (_, end) in self.bounds(starts).items()}
+    @_translated()
+    def position(self, partition: Partition) -> int:
+        return self._clients.consumer.position(kafka.TopicPartition(*partition), 1000) or 0
+
+    def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
+        clients, membership = self._clients, self._clients.membership
+        marks = {
+            kafka.TopicPartition(*partition): kafka.OffsetAndMetadata(offset, "", -1)
+            for partition, offset in offsets.items()
+        }
+
+        def commit() -> None:
+            producer = clients.producer
+            if self._transactional_id:
+                producer.begin_transaction()
+            sent = [producer.send(m.topic, m.value, m.key, None, m.partition) for m in messages]
+            producer.flush()
+            for future in sent:
+                future.get()
+            if not self._transactional_id:
+                if marks:
+                    clients.consumer.commit(marks)
+                return
+            if marks:
+                producer.send_offsets_to_transaction(marks, membership)
+            producer.commit_transaction()
+
+        _guarded("committing", commit)
+
+    def read(
+        self, starts: Mapping[Partition, int], wait: bool = True
+    ) -> Iterator[tuple[Partition, Record]]:
+        clients = self._clients
+        ends = self._offsets(starts, OffsetSpec.LATEST, committed=not wait)
+        left = {kafka.TopicPartition(*p): end for p, end in ends.items() if starts[p] < end}
+        if not left:
+            return
+        reader = _guarded("connecting", lambda: clients.reader)
         with _translated():
-            self._reader.assign(list(ends))
-            for key in ends:
-                self._reader.seek(key, starts[Partition(*key)])
-            while any(self._reader.position(key) < end for key, end in ends.items()):
-                for key, records in self._reader.poll(100, max_records=5000).items():
-                    yield from ((Partition(*key), cast(Record, record)) for record in records)
+            reader.assign(list(left))
+            for key in left:
+                reader.seek(key, starts[Partition(*key)])
+            deadline = time.monotonic() + 2 * timing.CALL
+            while left := {
+                k: end for k, end in left.items() if (reader.position(k, 1000) or 0) < end
+            }:
+                for key, records in reader.poll(20, max_records=10_000).items():
+                    partition = Partition(*key)
+                    yield from ((partition, record) for record in records)
+                    deadline = time.monotonic() + 2 * timing.CALL
+                if time.monotonic() > deadline:
+                    raise LogError(f"reading {Partition(*min(left))} makes no progress")
+            reader.assign([])
 
     def close(self) -> None:
-        for name in ("_consumer", "_reader", "_producer", "_admin"):
-            if client := vars(self).pop(name, None):
-                client.close()
+        old, self._clients = self._clients, _Clients(self._config, self._transactional_id)
+        closing = threading.Thread(target=old.close, daemon=True)
+        closing.start()
+        closing.join(4)
+
+    def _offsets(
+        self, partitions: Collection[Partition], spec: Any, committed: bool = True
+    ) -> dict[Partition, int]:
+        clients, isolation = self._clients, "read_committed" if committed else "read_uncommitted"
+        specs = {kafka.TopicPartition(*partition): spec for partition in partitions}
+        found = _guarded(
+            "listing offsets", lambda: clients.admin.list_partition_offsets(specs, isolation)
+        )
+        return {Partition(*key): entry.offset for key, entry in found.items()}

@@ -1,8 +1,9 @@
-"""An in-process log, for the demo and for tests."""
+"""An in-process log, for the demo and for simulations, with Kafka's transactions and fencing."""
 
 import time
 import zlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from uuid import uuid4
 
@@ -10,38 +11,83 @@ from .base import LogError, Message, Partition, Record, TopicInfo
 
 
 @dataclass
+class _Transaction:
+    state: str = "open"  # then committed or aborted
+
+
+@dataclass
+class _Segment:
+    entries: list[tuple[Record, _Transaction]] = field(default_factory=list)
+    first: int = 0
+    end: int = 0
+
+    def visible(self, start: int, most: int) -> tuple[list[Record], int]:
+        """The committed records up to the first open transaction, and the offset to go on from."""
+        records: list[Record] = []
+        at = bisect_left(self.entries, start, key=lambda entry: entry[0].offset)
+        for record, transaction in self.entries[at : at + most]:
+            if transaction.state == "open":
+                return records, record.offset
+            if transaction.state == "committed":
+                records.append(record)
+            start = record.offset + 1
+        return records, start
+
+
+@dataclass
 class MemoryBroker:
     """Topics, and one consumer group."""
 
     topics: dict[str, TopicInfo] = field(default_factory=dict)
-    records: dict[Partition, list[Record]] = field(default_factory=dict)
+    policies: dict[str, str] = field(default_factory=dict)
+    segments: dict[Partition, _Segment] = field(default_factory=dict)
     offsets: dict[Partition, int] = field(default_factory=dict)
     members: dict["MemoryLog", list[Partition]] = field(default_factory=dict)
     generation: int = 0
 
-    def append(self, message: Message) -> None:
+    def append(self, message: Message, transaction: _Transaction) -> None:
         if message.topic not in self.topics:
             raise LogError(f"there is no topic {message.topic}")
         number = message.partition
         if number is None:
             number = zlib.crc32(message.key or b"") % self.topics[message.topic].partitions
-        records = self.records[Partition(message.topic, number)]
-        records.append(Record(len(records), time.time_ns() // 10**6, message.key, message.value))
+        segment = self.segments[Partition(message.topic, number)]
+        record = Record(segment.end, time.time_ns() // 10**6, message.key, message.value)
+        segment.entries.append((record, transaction))
+        segment.end += 1
+
+    def expel(self, member: "MemoryLog") -> None:
+        if self.members.pop(member, None) is not None:
+            self.rebalance()
 
     def rebalance(self) -> None:
         self.generation += 1
         self.members = {member: [] for member in self.members}
-        for index, partition in enumerate(sorted(self.records)):
+        for index, partition in enumerate(sorted(self.segments)):
             if takers := [m for m in self.members if partition.topic in m.subscription]:
                 self.members[takers[index % len(takers)]].append(partition)
 
 
 class MemoryLog:
-    def __init__(self, broker: MemoryBroker, batch: int = 2000) -> None:
+    """`step` is called at each point where a real client's process could stop."""
+
+    def __init__(
+        self,
+        broker: MemoryBroker,
+        batch: int = 2000,
+        transactions: bool = True,
+        step: Callable[[], None] = lambda: None,
+    ) -> None:
         self.subscription: Collection[str] = ()
-        self._broker, self._batch = broker, batch
+        self._broker, self._batch, self._transactions, self._step = (
+            broker,
+            batch,
+            transactions,
+            step,
+        )
         self._generation = broker.generation
         self._positions: dict[Partition, int] = {}
+        self._paused: set[Partition] = set()
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
         return {name: info for name, info in self._broker.topics.items() if name in names}
@@ -49,9 +95,14 @@ class MemoryLog:
     def create_topic(
         self, name: str, partitions: int | None = None, settings: Mapping[str, str] | None = None
     ) -> None:
-        if name not in self._broker.topics:
-            self._broker.topics[name] = TopicInfo(uuid4().hex, partitions or 1)
-            self._broker.records.update({Partition(name, n): [] for n in range(partitions or 1)})
+        broker = self._broker
+        if name not in broker.topics:
+            broker.topics[name] = TopicInfo(uuid4().hex, partitions or 1)
+            broker.policies[name] = (settings or {}).get("cleanup.policy", "delete")
+            broker.segments.update({Partition(name, n): _Segment() for n in range(partitions or 1)})
+
+    def cleanup_policy(self, topic: str) -> str:
+        return self._broker.policies[topic]
 
     def subscribe(self, topics: Collection[str]) -> None:
         self.subscription = topics
@@ -59,12 +110,18 @@ class MemoryLog:
         self._broker.rebalance()
 
     def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
+        self._step()
+        if self not in self._broker.members:
+            self.subscribe(self.subscription)
         batches = {}
-        if self._generation == self._broker.generation:
-            for partition, position in self._positions.items():
-                if records := self._broker.records[partition][position : position + self._batch]:
+        for partition, position in self._positions.items():
+            if self._generation == self._broker.generation and partition not in self._paused:
+                segment = self._broker.segments[partition]
+                if not segment.first <= position <= segment.end:
+                    raise LogError(f"offset {position} is out of range in {partition}")
+                records, self._positions[partition] = segment.visible(position, self._batch)
+                if records:
                     batches[partition] = records
-                    self._positions[partition] += len(records)
         return batches
 
     def reassigned(self) -> list[Partition] | None:
@@ -74,26 +131,52 @@ class MemoryLog:
         return self._broker.members.get(self, [])
 
     def committed(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        self._step()
         return {p: offset for p, offset in self._broker.offsets.items() if p in partitions}
 
     def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
-        return {partition: (0, len(self._broker.records[partition])) for partition in partitions}
+        segments = self._broker.segments
+        return {p: (segments[p].first, segments[p].end) for p in partitions}
 
     def start(self, partition: Partition, offset: int) -> None:
         self._positions[partition] = offset
+        self._paused.discard(partition)
+
+    def pause(self, partition: Partition, paused: bool) -> None:
+        (self._paused.add if paused else self._paused.discard)(partition)
+
+    def position(self, partition: Partition) -> int:
+        return self._positions[partition]
 
     def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
-        if offsets and self._generation != self._broker.generation:
-            raise LogError("the group has moved on")
+        transaction = _Transaction("open" if self._transactions else "committed")
         for message in messages:
-            self._broker.append(message)
+            self._step()
+            self._broker.append(message, transaction)
+        self._step()
+        if offsets and self._generation != self._broker.generation:
+            transaction.state = "aborted" if self._transactions else "committed"
+            raise LogError("the group has moved on")
+        self._step()
+        if transaction.state == "aborted":
+            raise LogError("the transaction timed out")
+        transaction.state = "committed"
         self._broker.offsets.update(offsets)
+        self._step()
 
-    def read(self, starts: Mapping[Partition, int]) -> Iterator[tuple[Partition, Record]]:
+    def read(
+        self, starts: Mapping[Partition, int], wait: bool = True
+    ) -> Iterator[tuple[Partition, Record]]:
         for partition, start in starts.items():
-            for record in self._broker.records[partition][start:]:
-                yield partition, record
+            segment = self._broker.segments[partition]
+            for _, transaction in segment.entries if wait else ():
+                if transaction.state == "open":  # here, waiting means that it times out
+                    transaction.state = "aborted"
+            records = segment.visible(start, len(segment.entries))[0]
+            if records:
+                self._step()
+            yield from ((partition, record) for record in records)
 
     def close(self) -> None:
-        if self._broker.members.pop(self, None) is not None:
-            self._broker.rebalance()
+        self._positions = {}
+        self._broker.expel(self)

@@ -32,9 +32,15 @@ def learn(
         samples = chart.min_duration / _interval(history, timed, "min_duration")
         settings["min_duration"] = max(1, math.ceil(samples - 1e-6))
     mean, covariance = config.target.mean, config.target.matrix()
-    return core.fit(
-        history.rows, list(config.variables), mean, covariance, **settings, progress=progress
-    )
+    try:
+        return core.fit(
+            history.rows, list(config.variables), mean, covariance, **settings, progress=progress
+        )
+    except np.linalg.LinAlgError as error:
+        raise core.InputError(
+            f"the history is too close to degenerate ({error}). Remove any variable that hardly "
+            "moves, or that follows from the others."
+        ) from None
 
 
 def _interval(history: Samples, timed: bool, key: str) -> float:

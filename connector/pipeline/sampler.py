@@ -21,6 +21,12 @@ class Sampler:
     def __init__(self, name: str, config: StreamConfig) -> None:
         self._name, self._config, self.clock = name, config, new_clock()
 
+    def assembly(self) -> bytes:
+        return b""
+
+    def restore_assembly(self, data: bytes) -> None:
+        pass
+
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
         config, found = self._config, []
         for offset, time, fields in arrivals:

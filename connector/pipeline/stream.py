@@ -32,6 +32,10 @@ def fit_at_once(job: Callable[[], core.Baseline]) -> Future[core.Baseline]:
     return future
 
 
+def _learn(config: StreamConfig, history: SampleQueue, timed: bool) -> core.Baseline:
+    return learn(config, history.peek(), timed)
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a stream's samples come from, and who fits its baseline."""
@@ -80,7 +84,9 @@ class Stream:
                 if len(samples.times) < room:
                     return
                 self.waiting.add(samples.part(slice(room, None)))
-            self.fitting = self.fitting or self._origin.fitter(self._learn)
+            self.fitting = self.fitting or self._origin.fitter(
+                partial(_learn, self.config, self.history, self._timed)
+            )
             if not self.fitting.done():
                 return
             fitted, self.fitting = self.fitting, None
@@ -91,9 +97,6 @@ class Stream:
     @property
     def _timed(self) -> bool:
         return bool(self.config.has_time or self._origin.partition)
-
-    def _learn(self) -> core.Baseline:
-        return learn(self.config, self.history.peek(), self._timed)
 
     def _end_phase1(self, fitted: Future[core.Baseline], history: Samples, output: Output) -> None:
         last, count = len(history.times) - 1, len(history.times)

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from ..errors import InvalidMessage
+from ..influx.writer import Dropped
 from ..log.base import Message, Partition, Record
 
 _MOST_BYTES = 128 * 1024  # so that even fully escaped, a letter fits Kafka's default 1 MB
@@ -24,6 +25,13 @@ def dead_message(
         **_content("value", record.value, _MOST_BYTES),
     }
     return Message(topic, (stream or partition.topic).encode(), msgspec.json.encode(letter))
+
+
+def dead_point(topic: str, point: Dropped) -> Message:
+    letter = {"schema": 1, "reason": "influxdb_refused", "detail": point.reason}
+    return Message(
+        topic, b"influxdb", msgspec.json.encode(letter | _content("point", point.line, _MOST_BYTES))
+    )
 
 
 def _content(name: str, data: bytes | None, most: int) -> dict[str, Any]:

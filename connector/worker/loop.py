@@ -1,116 +1,218 @@
-"""The worker: read, chart, write, commit."""
+"""The worker: it stays connected and in its group, and keeps a tenure running."""
 
-import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable
 
-import msgspec
 import structlog
 
-from driftline.core import Baseline
-
-from ..config.model import Config
-from ..decode.flat import decode
-from ..errors import InvalidMessage
-from ..influx.lines import event_line, point_lines
-from ..influx.sink import Sink, Unavailable
-from ..log.base import Log, Message, Partition, Record
-from ..pipeline.output import Output, Rejected
-from ..pipeline.sampler import Sampler
-from ..pipeline.stream import Origin, Stream
-from .dead_letters import dead_message
+from ..influx.writer import Writer
+from ..log.base import Log, LogError, Partition, TopicInfo
+from ..pipeline.catalog import Catalog
+from ..pipeline.stream import Fitter, fit_at_once
+from ..state.control import Control
+from ..state.topic import StateTopic
+from .context import Context
+from .outbox import Outbox
+from .tenure import Tenure
 
 log = structlog.get_logger()
+
+_LOOK_AROUND = 1.0  # seconds between looks at the topics, resets and silence
+_AHEAD_BYTES = 4 * 2**20  # of points, that a healthy InfluxDB may be behind
+_EPOCH = time.time() - time.monotonic()
+
+
+def steady_time() -> float:
+    """Seconds since 1970, which never jump."""
+    return _EPOCH + time.monotonic()
 
 
 class Worker:
     def __init__(
-        self, config: Config, baselines: Mapping[str, Baseline], source: Log, sink: Sink
+        self,
+        catalog: Catalog,
+        source: Log,
+        writer: Writer,
+        fitter: Fitter = fit_at_once,
+        clock: Callable[[], float] = steady_time,
     ) -> None:
-        self._config, self._baselines, self._log, self._sink = config, baselines, source, sink
-        self._kafka = config.services()[0]
-        self._missing = {stream.topic for stream in config.streams.values()}
-        self._topics = frozenset(self._missing)
-        self._looked_at = -float("inf")
-        self._streams: dict[Partition, list[tuple[Sampler, Stream]]] = {}
-        self.committed: dict[Partition, int] = {}
+        self.catalog, self._log, self.writer = catalog, source, writer
+        self._fitter, self._clock = fitter, clock
+        self._kafka, self._influx = catalog.config.services()
+        self._state = StateTopic(source, self._kafka.state_topic_name)
+        self._control: Control | None = None  # None while not connected
+        self._topics: dict[str, TopicInfo] = {}
+        self._looked_at = 0.0
+        self._paused: set[Partition] = set()
+        self._hold_from: dict[Partition, int] = {}
+        self._full = False
+        self.tenure: Tenure | None = None
+        self.failure: str | None = None
+        self.lag: dict[Partition, int] = {}
+        self.counts: Counter[str] = Counter()
 
-    def run(self, stop: threading.Event) -> None:
+    def step(self) -> bool:
+        """One turn of the loop. False if Kafka failed, and the next turn will connect again."""
         try:
-            while not stop.is_set():
-                self.step()
-        finally:
-            self._log.close()
-            self._sink.close()
+            self._turn()
+        except LogError as error:
+            log.warning("Kafka failed; going back to the last checkpoint", cause=str(error))
+            self.disconnect()
+            self.failure = str(error)
+            return False
+        return True
 
-    def step(self) -> None:
-        if self._missing and time.monotonic() - self._looked_at > 2:
-            self._look_for_topics()
-        batches = self._log.poll(0.2)
+    def flush(self, seconds: float) -> bool:
+        """Finish the fits and save everything, unless that takes too long or Kafka fails."""
+        deadline, tenure = time.monotonic() + seconds, self.tenure
+        try:
+            while tenure and time.monotonic() < deadline:
+                tenure.process({})
+                fitting = any(shard.fitting for shard in tenure.shards.values())
+                if fitting and time.monotonic() < deadline - seconds / 2:
+                    time.sleep(0.02)
+                elif tenure.save(now=True) and not self.writer.queued_bytes:
+                    return True
+                self.writer.wait(0.05)
+        except LogError as error:
+            log.warning("Kafka failed during a flush", cause=str(error))
+            self.disconnect()
+        return tenure is None
+
+    def reconfigure(self, catalog: Catalog) -> None:
+        """Streams that are unchanged keep their state, because it is saved and restored."""
+        self.flush(5)
+        same_topics = catalog.topics.keys() == self.catalog.topics.keys()
+        self.catalog, self._hold_from = catalog, {}
+        if self.tenure and same_topics:
+            self.tenure.outdated = True
+        else:
+            self.disconnect()
+
+    def disconnect(self) -> None:
+        self._give_up()
+        self._control = None
+        self._log.close()
+
+    def problems(self) -> list[str]:
+        """Why the worker is not ready, if it is not."""
+        found = []
+        if self.tenure is None:
+            found.append(f"Kafka: {self.failure}" if self.failure else "not yet in the group")
+        if self._control and (absent := sorted(self.catalog.topics.keys() - self._topics.keys())):
+            found.append(f"waiting for topics: {', '.join(absent)}")
+        if self.writer.failure or self._full:
+            found.append(f"InfluxDB: {self.writer.failure or 'too slow'}")
+        for source, shard in self.tenure.shards.items() if self.tenure else ():
+            for name, watch in list(shard.rejections.items()):
+                if watch.nearly_all:
+                    found.append(f"nearly all messages of {name or source} are rejected")
+        return found
+
+    def _turn(self) -> None:
+        control = self._control or self._connect()
+        if self._clock() - self._looked_at >= _LOOK_AROUND and not self._look_around(control):
+            return
+        if not self._topics:
+            time.sleep(0.1)
+            return
+        if self.writer.queued_bytes > _AHEAD_BYTES and not self.writer.in_trouble:
+            self.writer.wait(0.05)
+            batches = {}
+        else:
+            saving = self.tenure and self.tenure.checkpoint and self.tenure.checkpoint.ready
+            batches = dict(self._log.poll(0 if saving else 0.05))
         if (partitions := self._log.reassigned()) is not None:
-            self._take(partitions)
-        elif batches:
-            self._process(batches)
+            self._take(control, partitions)
+        elif self.tenure and self.tenure.outdated:
+            self._take(control, list(self.tenure.shards))
+        elif self.tenure:
+            self.tenure.process(batches)
+            self.tenure.save()
+            self._regulate(self.tenure)
 
-    def _look_for_topics(self) -> None:
-        found = self._log.topics(self._missing).keys()
-        if self._looked_at < 0:
-            self._log.create_topic(self._kafka.alarm_topic)
-            self._log.create_topic(self._kafka.dead_letter_topic)
-            for topic in self._missing - found:
-                log.warning("waiting for a topic that does not exist yet", topic=topic)
-        self._looked_at = time.monotonic()
-        if found:
-            self._missing -= found
-            self._log.subscribe(self._topics - self._missing)
+    def _connect(self) -> Control:
+        self._state.prepare()
+        self._log.create_topic(self._kafka.alarm_topic)
+        self._log.create_topic(self._kafka.dead_letter_topic)
+        self._topics = self._log.topics(self.catalog.topics)
+        if absent := sorted(self.catalog.topics.keys() - self._topics.keys()):
+            log.warning("waiting for a topic that does not exist yet", topics=absent)
+        if self._topics:
+            self._log.subscribe(self._topics)
+        self._control, self._looked_at, self.failure = Control(self._state), self._clock(), None
+        return self._control
 
-    def _take(self, partitions: list[Partition]) -> None:
-        self._streams = {
-            partition: self._streams.get(partition)
-            or [
-                (
-                    Sampler(name, stream),
-                    Stream(name, stream.tags, stream, self._baselines.get(name), Origin(partition)),
+    def _look_around(self, control: Control) -> bool:
+        """False if the topics have changed, and the worker has left to join again."""
+        topics = self._log.topics(self.catalog.topics)
+        if topics != self._topics:
+            old = self._topics
+            if grown := [
+                t for t in old if t in topics and topics[t].partitions > old[t].partitions
+            ]:
+                log.warning(
+                    "partitions were added. A stream whose key now goes to another partition is "
+                    "rejected there until `driftline state reset`",
+                    topics=grown,
                 )
-                for name, stream in self._config.streams.items()
-                if stream.topic == partition.topic
-            ]
-            for partition in partitions or self._streams
-        }
-        committed = self._log.committed(partitions)
-        for partition, (first, end) in self._log.bounds(partitions).items():
-            fresh = first if self._kafka.start_from == "earliest" else end
-            self._log.start(partition, committed.get(partition, fresh))
+            if all(name in topics and topics[name].id == info.id for name, info in old.items()):
+                self.flush(5)
+            self.disconnect()
+            return False
+        if tenure := self.tenure:
+            if control.follow(wait=False):
+                self.flush(5)
+                tenure.outdated = True
+            if self.tenure is None:
+                return False
+            ends = {source: end for source, (_, end) in self._log.bounds(tenure.shards).items()}
+            self.lag = {s: max(0, end - self._log.position(s)) for s, end in ends.items()}
+            tenure.silence.check(tenure.shards, ends)
+        self._looked_at = self._clock()
+        return True
 
-    def _process(self, batches: Mapping[Partition, Sequence[Record]]) -> None:
-        output, messages = Output(), []
-        for partition, records in batches.items():
-            arrivals, by_offset = [], {record.offset: record for record in records}
-            for record in records:
-                try:
-                    arrivals.append((record.offset, record.timestamp * 10**6, decode(record.value)))
-                except InvalidMessage as error:
-                    output.rejected.append(Rejected(record.offset, None, error))
-            for sampler, stream in self._streams[partition]:
-                stream.add(sampler.take(arrivals, output), output)
-            topic = self._kafka.dead_letter_topic
-            for offset, name, cause in output.rejected:
-                messages.append(dead_message(topic, cause, name, partition, by_offset[offset]))
-            output.rejected.clear()
-        lines = [line for charted in output.points for line in point_lines(charted)]
-        for event, moment, _ in output.events:
-            log.info(event.message, kind=event.kind)
-            lines.append(event_line(event, moment))
-            key = event.stream.encode()
-            messages.append(Message(self._kafka.alarm_topic, key, msgspec.json.encode(event)))
-        # Points go first: writing one twice is harmless, skipping one is not.
-        while lines:
-            try:
-                self._sink.write(lines)
-                break
-            except Unavailable as error:
-                log.warning("InfluxDB is unavailable; trying again", cause=str(error))
-                time.sleep(1)
-        offsets = {partition: records[-1].offset + 1 for partition, records in batches.items()}
-        self._log.commit(messages, offsets)
-        self.committed.update(offsets)
+    def _take(self, control: Control, partitions: list[Partition]) -> None:
+        for source, shard in self.tenure.shards.items() if self.tenure else ():
+            if shard.held and not shard.rejecting_all:  # it was the data, so this time bury it
+                self._hold_from[source] = shard.position
+        self._give_up()
+        began, outbox = self._clock(), Outbox(self._kafka.alarm_topic, self._state)
+        context = Context(
+            self._kafka, self.catalog, self._state, control, outbox, self._fitter, self._clock,
+            self.counts,
+        )  # fmt: skip
+        if any(p.partition >= self._topics[p.topic].partitions for p in partitions):
+            self._topics = self._log.topics(self._topics)
+        topic_ids = {partition: self._topics[partition.topic].id for partition in partitions}
+        self.tenure = Tenure(context, self.writer, topic_ids)
+        for source, shard in self.tenure.shards.items():
+            shard.hold_from = self._hold_from.get(source, 0)
+        log.info(
+            "restored",
+            partitions=len(partitions),
+            streams=sum(len(shard.streams) for shard in self.tenure.shards.values()),
+            seconds=round(self._clock() - began, 2),
+        )
+
+    def _give_up(self) -> None:
+        if self.tenure:
+            self.tenure.abandon()
+        self.tenure, self._paused, self.lag = None, set(), {}
+
+    def _regulate(self, tenure: Tenure) -> None:
+        """Pause what would outgrow its memory. Polling goes on, to stay in the group."""
+        limit = self._influx.buffer_mb * 2**20
+        full = self.writer.queued_bytes > (limit // 2 if self._full else limit)
+        if full and self.writer.in_trouble:
+            log.error(
+                "PAUSED: the buffer for InfluxDB is full, so no alarms are raised until it takes "
+                "points again. Nothing is lost",
+                cause=self.writer.failure or "it is too slow",
+            )
+        self._full, stopped = full, full or tenure.choked
+        paused = {s for s, shard in tenure.shards.items() if stopped or shard.overloaded}
+        for source in paused ^ self._paused:
+            self._log.pause(source, source in paused)
+        self._paused = paused

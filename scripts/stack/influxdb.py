@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 from collections.abc import Mapping
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -66,6 +67,9 @@ class InfluxDB(Server):
     def answers(self) -> bool:
         """Tell whether the server replies to a ping."""
         try:
+            if self.environment.get("INFLUXDB_HTTP_HTTPS_ENABLED") == "true":
+                socket.create_connection((LOOPBACK, self.port), 2).close()  # it listens last
+                return True
             status, _ = self._request("GET", "/ping")
         except (OSError, HTTPException):
             return False

@@ -2,10 +2,12 @@
 
 from uuid import uuid4
 
+import kafka
 import pytest
+from kafka.admin import MemberToRemove
 
 from driftline.connector.config.services import KafkaConfig
-from driftline.connector.log.base import Message, Partition
+from driftline.connector.log.base import LogError, Message, Partition
 from driftline.connector.log.kafka_python import KafkaPythonLog
 from driftline.connector.log.memory import MemoryBroker, MemoryLog
 from tests.servers import KAFKA, eventually
@@ -38,6 +40,17 @@ def join(log, topic):
     return eventually(lambda: log.poll(0.2) is not None and log.reassigned())
 
 
+def expel(log):
+    """Take a member out of its group behind its back, as a session timeout does."""
+    if isinstance(log, MemoryLog):
+        log._broker.expel(log)
+        return
+    admin, group = kafka.KafkaAdminClient(bootstrap_servers=KAFKA), log._config.group_id
+    members = admin.describe_groups([group])[group]["members"]
+    admin.remove_group_members(group, [MemberToRemove(member_id=m["member_id"]) for m in members])
+    admin.close()
+
+
 def test_only_topics_that_exist_are_found(connect, topic):
     log = connect()
     assert log.topics([topic]) == {}
@@ -56,6 +69,38 @@ def test_records_come_in_order_from_where_a_partition_is_started(connect, topic)
     records = eventually(lambda: log.poll(0.2))[partition]
     assert [(r.offset, r.key, r.value) for r in records] == [(1, b"k", b"1"), (2, b"k", None)]
     assert [record.value for _, record in log.read({partition: 0})] == [b"0", b"1", None]
+
+
+def test_a_member_that_lost_its_partitions_cannot_commit(connect, topic):
+    old, new, partition = connect(), connect(), Partition(topic, 0)
+    old.create_topic(topic, 1)
+    join(old, topic)
+    expel(old)
+    join(new, topic)
+    with pytest.raises(LogError):
+        old.commit([Message(topic, b"k", b"stale")], {partition: 7})
+    old.close()
+    old.subscribe([topic])
+    assert list(new.read({partition: 0})) == []
+    assert new.committed([partition]) == {}
+
+
+def test_a_paused_partition_gives_nothing_and_keeps_its_place(connect, topic):
+    log, partition = connect(), Partition(topic, 0)
+    log.create_topic(topic, 1, {"cleanup.policy": "compact"})
+    assert log.cleanup_policy(topic) == "compact"
+    join(log, topic)
+    log.start(partition, 0)
+    log.pause(partition, True)
+    log.commit([Message(topic, b"k", b"v")], {})
+    assert not log.poll(0.3)
+    log.pause(partition, False)
+    assert eventually(lambda: log.poll(0.2))[partition][0].value == b"v"
+    eventually(
+        lambda: (
+            not log.poll(0.1) and log.position(partition) == log.bounds([partition])[partition][1]
+        )
+    )
 
 
 def test_committed_offsets_pass_to_the_next_member(connect, topic):

@@ -1,0 +1,28 @@
+"""A time limit for calls that have none."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from .base import LogError
+
+T = TypeVar("T")
+
+
+def within(seconds: float, what: str, call: Callable[[], T]) -> T:
+    """The call's result. Past the limit it is left behind, so its client must not be used again."""
+    result: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(call())
+        except BaseException as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=run, name=what, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if not result.done():
+        raise LogError(f"no answer in {seconds:g} s while {what}")
+    return result.result()

@@ -1,0 +1,9 @@
+"""The Kafka timeouts, in seconds, that every client is given."""
+
+# A killed worker's partitions move on after this, so it decides how long its streams stand still.
+SESSION = 10
+HEARTBEAT = 1
+# A killed worker's open transaction holds up a restore. This is meant to end it about as soon.
+TRANSACTION = 8
+CALL = 20  # for any one call, or for a read to make progress
+JOIN = 60

@@ -1,0 +1,117 @@
+"""The records in the state topic. Their format is a promise: change it only with a new version.
+
+A key is `kind/topic/partition/name`. Partition 0 holds claims and resets, which every worker
+reads. Each of the others holds the state of some source partitions.
+"""
+
+import zlib
+from typing import TypeVar
+
+import msgspec
+
+from ..log.base import Partition
+
+VERSION = 1
+PARTITIONS = 16
+TOPIC_SETTINGS = {
+    "cleanup.policy": "compact",
+    # A restore reads all that is not yet compacted, and the open segment never is.
+    "segment.bytes": str(16 * 2**20),
+    "segment.ms": str(3_600_000),
+    "min.cleanable.dirty.ratio": "0.3",
+}
+T = TypeVar("T")
+
+
+class Damaged(Exception):
+    """A record cannot be read."""
+
+
+class TooNew(Exception):
+    """A record was written by a later release, and must not be overwritten."""
+
+
+class Identity(msgspec.Struct, frozen=True):
+    """What a stream's state was built under. If any of it changes, the stream starts again."""
+
+    entry: str
+    values: tuple[str, ...]  # of the entry's `split_by`
+    settings: dict[str, str]  # a digest for each part of the config that shapes the chart
+    reset: int  # the offset of the last reset that applies
+
+
+class Snapshot(msgspec.Struct):
+    identity: Identity
+    topic_id: str
+    offset: int  # of the last message applied
+    heard_at: float
+    told: int
+    alarm_id: str | None
+    # Each is the digests of its chunks, which are records of their own, and then its last bytes.
+    sections: dict[str, tuple[list[str], bytes]]
+
+
+class OpenAlarm(msgspec.Struct):
+    id: str
+    time: int
+    tags: dict[str, str]
+
+
+class Announced(msgspec.Struct):
+    """What consumers have been told of a stream. It is written with each event.
+
+    An event goes out before InfluxDB has its point, so the snapshot cannot go with it. After a
+    crash the stream makes the same events again, and those up to `told` are not repeated.
+    """
+
+    identity: Identity
+    told: int = 0
+    alarm: OpenAlarm | None = None
+    stale_from: int | None = None  # the partition's end when the stream was declared stale
+
+
+class Position(msgspec.Struct):
+    """All of a source partition's messages before this offset are in the snapshots."""
+
+    topic_id: str
+    offset: int
+
+
+class Claim(msgspec.Struct):
+    topic_id: str
+    entry: str
+
+
+def home(source: Partition) -> int:
+    """The state partition for a source partition."""
+    return 1 + (zlib.crc32(source.topic.encode()) + source.partition) % (PARTITIONS - 1)
+
+
+def key(kind: str, source: Partition, name: str = "") -> bytes:
+    return f"{kind}/{source.topic}/{source.partition}/{name}".encode()
+
+
+def parse_key(raw: bytes | None) -> tuple[str, Partition, str] | None:
+    try:
+        kind, topic, number, name = (raw or b"").decode().split("/", 3)
+        return kind, Partition(topic, int(number)), name
+    except ValueError:
+        return None
+
+
+def pack(record: msgspec.Struct) -> bytes:
+    """MessagePack of [version, CRC-32 of the body, body]. Every version keeps this envelope."""
+    body = msgspec.msgpack.encode(record)
+    return msgspec.msgpack.encode((VERSION, zlib.crc32(body), body))
+
+
+def unpack(raw: bytes, kind: type[T]) -> T:
+    try:
+        version, checksum, body = msgspec.msgpack.decode(raw, type=tuple[int, int, bytes])
+        if zlib.crc32(body) != checksum:
+            raise Damaged("its checksum is wrong")
+        if version > VERSION:
+            raise TooNew(f"it has format version {version}, and this release reads {VERSION}")
+        return msgspec.msgpack.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Damaged(str(error)) from None

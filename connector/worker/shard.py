@@ -1,0 +1,166 @@
+"""One source partition and the streams on it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import structlog
+
+from ..errors import InvalidMessage
+from ..log.base import Message, Partition, Record
+from ..pipeline.catalog import Spec
+from ..pipeline.line import Line
+from ..pipeline.output import Output, Rejected
+from ..pipeline.router import Router
+from ..pipeline.sampler import Arrival
+from ..pipeline.stream import Origin
+from ..state import records
+from .context import Context
+from .dead_letters import dead_message
+from .kept import Kept
+from .rejections import WINDOW, Rejections
+
+log = structlog.get_logger()
+
+Routed = dict[Spec, list[Arrival]]
+# No change of config would save these messages, so they never hold a partition.
+_NOT_THE_CONFIG = ("late", "wrong_partition")
+_MOST_WAITING_BYTES = 16 * 2**20
+
+
+class Shard:
+    def __init__(self, context: Context, source: Partition, topic_id: str) -> None:
+        self._context, self.source, self.topic_id = context, source, topic_id
+        self._router = Router(context.catalog, source.topic)
+        self._origin = Origin(source, context.fitter)
+        self.streams: dict[str, Kept] = {}
+        self.position = self.committed = 0  # the next offset to read, and to restart from
+        self.changed: dict[str, Kept] = {}  # since the last checkpoint
+        self.saved_position: int | None = None
+        self.fitting: dict[str, Kept] = {}
+        self.stale: dict[str, Kept] = {}
+        self.letters: list[Message] = []  # dead, and of no stream
+        self.letter_count = self.letter_bytes = 0
+        self.rejections: dict[str | None, Rejections] = {}  # None is the partition as a whole
+        self.held = False  # whether dead letters were thrown away, so that it must be read again
+        self.hold_from = 0
+
+    def new_stream(self, spec: Spec) -> Kept:
+        reset = self._context.control.last_reset(spec.name, spec.entry)
+        identity = records.Identity(spec.entry, spec.values, spec.settings.digests, reset)
+        kept = Kept(Line(spec, self._origin), records.Announced(identity), self._context.clock())
+        self.streams[spec.name] = kept
+        return kept
+
+    def route(self, batch: Sequence[Record], output: Output) -> Routed:
+        return self._router.route(batch, output)
+
+    def unclaimed(self, routed: Routed) -> Iterator[tuple[str, Partition, records.Claim]]:
+        for spec in routed:
+            if self._context.control.owner(spec.name, self.topic_id) is None:
+                yield spec.name, self.source, records.Claim(self.topic_id, spec.entry)
+
+    def apply(self, batch: Sequence[Record], routed: Routed, output: Output) -> None:
+        """Chart a batch. `output` is this shard's alone, and has what `route` rejected."""
+        now = self._context.clock()
+        for spec, arrivals in routed.items():
+            owner = self._context.control.owner(spec.name, self.topic_id)
+            if owner != self.source:
+                self._turn_away(spec, arrivals, owner, output)
+                continue
+            kept = self.streams.get(spec.name) or self.new_stream(spec)
+            if arrivals[0][0] <= kept.offset:  # its snapshot is ahead of the partition's position
+                arrivals = [arrival for arrival in arrivals if arrival[0] > kept.offset]
+            if arrivals:
+                kept.line.take(arrivals, output)
+                kept.offset, kept.heard_at = arrivals[-1][0], now
+                self.changed[spec.name] = kept
+                if kept.line.stream.fitting:
+                    self.fitting[spec.name] = kept
+        self.position = batch[-1].offset + 1
+        if output.rejected or self.rejections:
+            self._watch_rejections(routed, output.rejected)
+            self._bury(batch, output.rejected)
+
+    def finish_fits(self, output: Output) -> None:
+        for name, kept in list(self.fitting.items()):
+            stream = kept.line.stream
+            if stream.fitting is None or stream.fitting.done():
+                stream.advance(output)
+                self.changed[name] = kept
+            if stream.fitting is None:
+                del self.fitting[name]
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether too many samples are waiting for fits."""
+        waiting = sum(len(kept.line.stream.waiting.data) for kept in self.fitting.values())
+        return waiting > _MOST_WAITING_BYTES
+
+    @property
+    def rejecting_all(self) -> bool:
+        whole = self.rejections.get(None)
+        return bool(whole and whole.for_long and self.position > self.hold_from)
+
+    def abandon(self) -> None:
+        for kept in self.fitting.values():
+            if kept.line.stream.fitting:
+                kept.line.stream.fitting.cancel()
+
+    def _turn_away(
+        self, spec: Spec, arrivals: list[Arrival], owner: Partition | None, output: Output
+    ) -> None:
+        error = InvalidMessage(
+            "wrong_partition",
+            f"{spec.name} is charted from {owner}, but also came on {self.source}. Key its "
+            "messages, so that they stay on one partition. If they have moved for good, run "
+            "`driftline state reset` for it.",
+        )
+        output.rejected += [Rejected(arrival[0], spec.name, error) for arrival in arrivals]
+
+    def _watch_rejections(self, routed: Routed, rejected: list[Rejected]) -> None:
+        bad: defaultdict[str | None, set[int]] = defaultdict(set)
+        for offset, name, _ in rejected:
+            bad[name].add(offset)
+        seen = {spec.name: [a[0] for a in arrivals[-WINDOW:]] for spec, arrivals in routed.items()}
+        fine = {offset for name in seen for offset in seen[name] if offset not in bad[name]}
+        fine.update(r.offset for r in rejected if r.error.reason in _NOT_THE_CONFIG)
+        bad[None] = {entry.offset for entry in rejected} - fine
+        latest = sorted(fine | bad[None])[-WINDOW:]
+        for name, offsets in [*seen.items(), (None, latest)]:
+            if name not in self.rejections and not bad[name]:
+                continue
+            watch = self.rejections.setdefault(name, Rejections())
+            before = watch.nearly_all
+            watch.note(offsets, bad[name])
+            if watch.nearly_all and not before and (name or not seen):
+                cause = next((r.error for r in reversed(rejected) if r.stream == name), "")
+                log.error(
+                    "nearly all messages are rejected: check the config with `check --connect`",
+                    stream=name, partition=str(self.source), cause=str(cause),
+                )  # fmt: skip
+            if watch.clean:
+                del self.rejections[name]
+
+    def _bury(self, batch: Sequence[Record], rejected: list[Rejected]) -> None:
+        if self.rejecting_all and not self.held:
+            self.held = True
+            log.warning(
+                "offsets are no longer committed, so a corrected config will read these messages",
+                partition=str(self.source), offset=self.committed,
+            )  # fmt: skip
+        by_offset = {record.offset: record for record in batch}
+        topic = self._context.kafka.dead_letter_topic
+        for index, (offset, name, error) in enumerate(sorted(rejected, key=lambda r: r.offset)):
+            self._context.counts[f"rejected:{error.reason}"] += 1
+            if not index and not self.held:
+                log.warning(
+                    "a message was rejected", stream=name, partition=str(self.source),
+                    offset=offset, reason=error.reason, cause=str(error),
+                )  # fmt: skip
+            if not self.held:
+                record = by_offset[offset]
+                letter = dead_message(topic, error, name, self.source, record)
+                kept = self.changed.get(name or "")
+                (kept.letters if kept and offset <= kept.offset else self.letters).append(letter)
+                self.letter_count += 1
+                self.letter_bytes += len(letter.value or b"")

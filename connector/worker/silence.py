@@ -1,0 +1,55 @@
+"""Silence as an alarm: `stale` when a stream stops, and `resumed` when it comes back."""
+
+from collections.abc import Mapping
+
+from ..log.base import Partition
+from ..pipeline.events import Kind, new_event
+from .context import Context
+from .kept import Kept
+from .shard import Shard
+
+
+class Silence:
+    """A stream is silent only up to the time for which its partition has been read to the end."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._probes: dict[Partition, tuple[float, int]] = {}  # when, and the end at that time
+
+    def check(self, shards: Mapping[Partition, Shard], ends: Mapping[Partition, int]) -> None:
+        context, now = self._context, self._context.clock()
+        for source, shard in shards.items():
+            asked_at, end = self._probes.setdefault(source, (now, ends[source]))
+            if max(shard.position, context.state.log.position(source)) < end:
+                continue
+            self._probes[source] = now, ends[source]
+            for kept in shard.streams.values():
+                limit = kept.line.spec.config.stale_after
+                if limit or kept.announced.stale_from is not None:
+                    self._judge(shard, kept, limit, asked_at, end)
+
+    def heard(self, shard: Shard) -> None:
+        """Look at the streams that have just had messages."""
+        for kept in shard.stale.values():
+            if kept.offset >= (kept.announced.stale_from or 0):
+                self._judge(shard, kept, None, 0, 0)
+        shard.stale = {n: k for n, k in shard.stale.items() if k.announced.stale_from is not None}
+
+    def _judge(self, shard: Shard, kept: Kept, limit: float | None, now: float, end: int) -> None:
+        name, stale_from = kept.line.spec.name, kept.announced.stale_from
+        elsewhere = self._context.control.owner(name, shard.topic_id) not in (None, shard.source)
+        if stale_from is not None:
+            shard.stale[name] = kept
+            # A restart reads some old messages again, and those are no news.
+            if elsewhere or kept.offset >= min(stale_from, end or stale_from):
+                kept.announced.stale_from = None
+                self._tell(shard, kept, "resumed", "is sending again")
+        elif limit and now - kept.heard_at > limit and not elsewhere:
+            kept.announced.stale_from, shard.stale[name] = max(end, kept.offset + 1), kept
+            silent = f"{now - kept.heard_at:,.0f} s"
+            self._tell(shard, kept, "stale", f"has sent nothing for {silent}: check its source")
+
+    def _tell(self, shard: Shard, kept: Kept, kind: Kind, text: str) -> None:
+        spec, time = kept.line.spec, int(self._context.clock() * 1000) * 10**6
+        event = new_event(spec.name, spec.tags, kind, time, text)
+        self._context.outbox.add(shard.source, kept.announced, event, time)

@@ -1,0 +1,146 @@
+"""The work on one assignment of partitions, from its restore until it is given up.
+
+Nothing here outlives a rebalance or a failure: the next tenure starts from the state topic.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import structlog
+
+from ..influx.lines import point_lines
+from ..influx.writer import Writer
+from ..log.base import Message, Partition, Record
+from ..pipeline.output import Output
+from .checkpoint import Checkpoint
+from .context import Context
+from .restore import restore
+from .shard import Shard
+from .silence import Silence
+
+log = structlog.get_logger()
+
+_INTERVAL = 1.0  # seconds between checkpoints, at least
+_INTERVAL_A_STREAM = 0.003  # many streams are saved less often, so that saving stays a small cost
+_LONGEST_INTERVAL = 30.0
+_MOST_LETTERS = 10_000  # and about as many kilobytes
+
+
+class Tenure:
+    def __init__(self, context: Context, writer: Writer, topic_ids: dict[Partition, str]) -> None:
+        self._context, self._writer, self._log = context, writer, context.state.log
+        self._first_ticket = writer.ticket
+        self.silence = Silence(context)
+        self.shards, snapshots = restore(context, topic_ids)
+        self.checkpoint: Checkpoint | None = None
+        self._saved_at = dict.fromkeys(self.shards, context.clock())
+        self._last_checkpoint = context.clock()
+        self.outdated = False  # whether it must be restored again
+        for shard in self.shards.values():
+            self._expect_named_streams(shard)
+        # Committing the starting offsets pins `start_from: latest`.
+        self._publish(snapshots, self.shards)
+        for source, shard in self.shards.items():
+            self._log.start(source, shard.position)
+
+    def process(self, batches: Mapping[Partition, Sequence[Record]]) -> None:
+        """Chart the messages, hand the points to the writer, and publish the events at once."""
+        outputs = {source: Output() for source in batches}
+        routed = {s: self.shards[s].route(batch, outputs[s]) for s, batch in batches.items()}
+        if claims := [c for s in batches for c in self.shards[s].unclaimed(routed[s])]:
+            self.outdated |= self._context.control.claim(claims)
+        for source, shard in self.shards.items():
+            if source not in batches and not shard.fitting:
+                continue
+            output = outputs.get(source) or Output()
+            if source in batches:
+                shard.apply(batches[source], routed[source], output)
+                self.silence.heard(shard)
+            shard.finish_fits(output)
+            self._emit(shard, output)
+            self.outdated |= shard.held and not shard.rejecting_all
+        self._publish()
+
+    def save(self, now: bool = False) -> bool:
+        """Take the next step towards a checkpoint. True if there is nothing left to save."""
+        if self.checkpoint is None:
+            unsaved = [
+                shard
+                for shard in self.shards.values()
+                if not shard.held and (shard.changed or shard.position != shard.saved_position)
+            ]
+            if not unsaved:
+                return True
+            if due := unsaved if now else self._due(unsaved):
+                self.checkpoint = Checkpoint(self._context, due, self._writer)
+                self._saved_at.update(dict.fromkeys(self.checkpoint.offsets, self.checkpoint.began))
+        if (checkpoint := self.checkpoint) and checkpoint.ready:
+            messages, last = checkpoint.next_slice(self._first_ticket)
+            self._commit(messages, checkpoint.offsets, checkpoint.offsets if last else {})
+            if last:
+                self.checkpoint, self._last_checkpoint = None, self._context.clock()
+        return False
+
+    @property
+    def choked(self) -> bool:
+        """Whether dead letters are piling up faster than checkpoints take them."""
+        shards = [shard for shard in self.shards.values() if not shard.held]
+        count = self._writer.dropped + sum(shard.letter_count for shard in shards)
+        return max(count, sum(shard.letter_bytes for shard in shards) >> 10) > _MOST_LETTERS
+
+    def abandon(self) -> None:
+        for shard in self.shards.values():
+            shard.abandon()
+
+    def _due(self, unsaved: list[Shard]) -> list[Shard]:
+        now, streams = self._context.clock(), sum(len(shard.changed) for shard in unsaved)
+        interval = min(max(_INTERVAL, streams * _INTERVAL_A_STREAM), _LONGEST_INTERVAL)
+        if self.choked:
+            return unsaved
+        if now - self._last_checkpoint < interval:
+            return []
+        # Samples that wait for a fit would be saved only to be deleted, so give the fit a while.
+        return [
+            shard
+            for shard in unsaved
+            if not shard.fitting or now - self._saved_at[shard.source] > _LONGEST_INTERVAL
+        ]
+
+    def _expect_named_streams(self, shard: Shard) -> None:
+        """A stream that has never sent anything has no partition, so the first one misses it."""
+        catalog = self._context.catalog
+        for entry in catalog.topics[shard.source.topic]:
+            spec = catalog.spec(entry)
+            if spec and spec.config.stale_after and spec.name not in shard.streams:
+                owner = self._context.control.owner(spec.name, shard.topic_id)
+                if owner == shard.source or (owner is None and shard.source.partition == 0):
+                    shard.new_stream(spec)
+
+    def _emit(self, shard: Shard, output: Output) -> None:
+        self._context.counts.update(output.counts)
+        for lines in point_lines(output.points):
+            self._writer.put(lines)
+        for told in output.events:
+            announced = shard.streams[told.event.stream].announced
+            self._context.outbox.tell(shard.source, announced, told)
+
+    def _publish(self, also: Sequence[Message] = (), sources: Collection[Partition] = ()) -> None:
+        outbox = self._context.outbox
+        if outbox.lines:
+            self._writer.put(b"\n".join(outbox.lines))
+            outbox.lines = []
+        events, messages, affected = outbox.drain()
+        if messages or sources:
+            self._commit([*messages, *also], affected | set(sources), {})
+        for event in events:
+            log.info(event.kind, stream=event.stream, message=event.message)
+
+    def _commit(
+        self, messages: list[Message], sources: Collection[Partition], moved: dict[Partition, int]
+    ) -> None:
+        """Every commit carries offsets, since they are what Kafka checks our membership by."""
+        offsets = {source: self.shards[source].committed for source in sources}
+        if self._context.kafka.delivery == "at_least_once":
+            self._log.commit([], offsets)  # nothing can be taken back, so check first
+        self._log.commit(messages, offsets | moved)
+        for source, offset in moved.items():
+            self.shards[source].committed = offset

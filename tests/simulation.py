@@ -1,0 +1,117 @@
+"""Workers on the in-process log, with a clock, fits and writes that move only when told to."""
+
+import json
+from concurrent.futures import Future
+
+from driftline.connector.config.model import Config
+from driftline.connector.influx.sink import MemorySink, Unavailable
+from driftline.connector.influx.writer import Writer
+from driftline.connector.log.base import Message, Partition
+from driftline.connector.log.memory import MemoryBroker, MemoryLog
+from driftline.connector.pipeline.catalog import Catalog
+from driftline.connector.pipeline.stream import fit_at_once
+from driftline.connector.worker.loop import Worker
+from tests.processes import PAPER_V, autoregression
+from tests.servers import samples
+
+QUICK = {"method": "paper", "width": 5, "discount": 0.9}
+LINE = {"variables": ["a", "b"], "time": "timestamp", "phase1": {"samples": 250}, "chart": QUICK}
+
+
+def faulty(seed, count=700):
+    """Messages with two faults after Phase I."""
+    rows = autoregression(seed, count, 0.3, PAPER_V)
+    rows[320:400, 0] += 1.5
+    rows[540:560, 1] += 3
+    return samples(rows)
+
+
+class FlakySink(MemorySink):
+    down = False
+
+    def write(self, lines):
+        if self.down:
+            raise Unavailable("down")
+        super().write(lines)
+
+
+class World:
+    def __init__(self, streams, partitions=1, kafka=None, influxdb=None):
+        self.broker, self.sink, self.now = MemoryBroker(), FlakySink(), 1e9
+        self.log = MemoryLog(self.broker, transactions=False)
+        self.kafka = {"bootstrap_servers": "unused", **(kafka or {})}
+        self.influxdb = {"url": "http://unused", "bucket": "b", **(influxdb or {})}
+        self.configure(streams)
+        for topic in self.catalog.topics:
+            self.log.create_topic(topic, partitions)
+
+    def configure(self, streams):
+        streams = {name: {"topic": name, **LINE, **own} for name, own in streams.items()}
+        config = {"kafka": self.kafka, "influxdb": self.influxdb, "streams": streams}
+        self.catalog = Catalog(Config.model_validate(config))
+
+    def send(self, topic, messages, partition=0, key=b"key"):
+        values = (json.dumps(m).encode() if isinstance(m, dict) else m for m in messages)
+        self.log.commit([Message(topic, key, value, partition) for value in values], {})
+
+    def worker(self, step=lambda: None):
+        exactly_once = self.catalog.config.kafka.delivery == "exactly_once"
+        log, jobs = MemoryLog(self.broker, 90, exactly_once, step), []
+
+        def fitter(job):
+            jobs.append((job, Future()))
+            return jobs[-1][1]
+
+        worker = Worker(self.catalog, log, Writer(self.sink), fitter, lambda: self.now)
+        worker.log, worker.jobs, worker.turns = log, jobs, 0
+        return worker
+
+    def turn(self, *workers, turns=1):
+        """Writes and fits lag behind the reading, as they do on real threads."""
+        for _ in range(turns):
+            self.now += 0.6
+            for worker in workers:
+                worker.step()
+                worker.turns += 1
+                if worker.turns % 2 == 0:
+                    worker.writer.write_some()
+                while worker.turns % 3 == 0 and worker.jobs:
+                    job, future = worker.jobs.pop()
+                    if future.set_running_or_notify_cancel():
+                        done = fit_at_once(job)
+                        error = done.exception()
+                        future.set_exception(error) if error else future.set_result(done.result())
+
+    def settle(self, *workers):
+        """Until all that was sent is committed."""
+        sources = [p for p in self.broker.segments if p.topic in self.catalog.topics]
+        for _ in range(100):
+            self.turn(*workers, turns=4)
+            if all(
+                self.broker.offsets.get(p) == self.broker.segments[p].end for p in sources
+            ) and all(w.tenure and not w.writer.queued_bytes and not w.jobs for w in workers):
+                return
+        raise AssertionError("the workers did not finish")
+
+    def read(self, topic):
+        return [json.loads(r.value) for _, r in self.log.read({Partition(topic, 0): 0})]
+
+    def events(self, stream=None):
+        return [e for e in self.read("driftline.alarms") if stream in (None, e["stream"])]
+
+    def kinds(self, stream=None):
+        return [event["kind"] for event in self.events(stream)]
+
+    def letters(self):
+        return self.read("driftline.dead-letters")
+
+    def outcome(self):
+        """All that the outside can see, in an order that does not depend on timing."""
+        events = sorted(self.events(), key=lambda event: event["stream"])
+        return self.sink.lines, events, sorted(map(json.dumps, self.letters()))
+
+    def state(self):
+        """The live records of the state topic, as compaction would leave them."""
+        starts = {p: 0 for p in self.broker.segments if p.topic == "driftline.state"}
+        latest = {(p, record.key): record.value for p, record in self.log.read(starts)}
+        return {place: value for place, value in latest.items() if value}
