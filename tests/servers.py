@@ -135,7 +135,10 @@ class Plant:
 
     def committed(self):
         """How many messages the group has committed."""
-        offsets = self.admin.list_group_offsets(self.name)[self.name]
+        try:
+            offsets = self.admin.list_group_offsets(self.name)[self.name]
+        except kafka.errors.RetriableError:  # a new or restarted broker is not yet ready
+            return 0
         return sum(max(0, entry.offset) for entry in offsets.values())
 
     def read(self, name):

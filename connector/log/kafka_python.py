@@ -1,5 +1,6 @@
 """The log on real Kafka, through kafka-python."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -22,12 +23,33 @@ T = TypeVar("T")
 _ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
 
 
+class _Cause(logging.Handler):
+    """The client reports any failure to connect as a timeout, and only logs what went wrong."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage().partition("Connection lost: ")[2]
+        if text and not (self.text and "disconnected" in text):
+            self.text = text
+
+
+_cause = _Cause()
+logging.getLogger("kafka.net.connection").addHandler(_cause)
+
+
 @contextmanager
 def _translated() -> Iterator[None]:
     try:
         yield
     except (errors.KafkaError, OSError) as error:
-        raise LogError(str(error) or type(error).__name__) from error
+        text = str(error) or type(error).__name__
+        if "bootstrap" in text:
+            cause, _cause.text = _cause.text, ""
+            text += f" ({cause})" * bool(cause) + ". Check `bootstrap_servers`, `tls` and `sasl`."
+        raise LogError(text) from error
 
 
 def _guarded(what: str, call: Callable[[], T], seconds: float = timing.CALL) -> T:
@@ -110,7 +132,7 @@ class _Clients:
             "bootstrap_servers": config.bootstrap_servers,
             "client_id": "driftline",
             "security_protocol": config.protocol,
-            "bootstrap_timeout_ms": 8000,
+            "bootstrap_timeout_ms": 5000,
             "reconnect_backoff_max_ms": 2000,
             "retry_backoff_ms": 20,
         }

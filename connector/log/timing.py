@@ -3,7 +3,7 @@
 # A killed worker's partitions move on after this, so it decides how long its streams stand still.
 SESSION = 10
 HEARTBEAT = 1
-# A killed worker's open transaction holds up a restore. This is meant to end it about as soon.
-TRANSACTION = 8
+# A killed worker's open transaction holds up a restore. Brokers look for those every 10 s.
+TRANSACTION = 6
 CALL = 20  # for any one call, or for a read to make progress
 JOIN = 60

@@ -1,0 +1,123 @@
+"""Three workers, a million samples and 30 random faults, against one undisturbed run."""
+
+import random
+import signal
+import tempfile
+import threading
+import time
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from driftline.connector.config.load import load_config
+from driftline.connector.pipeline.catalog import Catalog
+from driftline.connector.pipeline.line import Line
+from driftline.connector.pipeline.output import Output
+from driftline.connector.pipeline.stream import Origin
+from scripts.stack import InfluxDB, Kafka
+from tests.processes import autoregression, equicorrelated
+from tests.servers import Plant, eventually, samples
+
+from .tables import heading, row
+
+WORKERS, STREAMS, SAMPLES, FAULTS, NAMES = 3, 50, 20_000, 30, "abcde"
+KINDS = {"SIGKILL": 8, "SIGTERM": 4, "freeze": 5, "InfluxDB killed": 3, "Kafka killed": 1}
+
+
+def messages(seed: int) -> list[dict]:
+    rows = autoregression(seed, SAMPLES, 0.5, equicorrelated(5))
+    for start in range(3000 + 31 * seed, SAMPLES, 1100):
+        rows[start : start + 300, start % 5] += 3
+    return samples(rows, NAMES)
+
+
+def disturb(kind: str, plant: Plant, workers: list, servers: dict, chance: random.Random) -> None:
+    index = chance.randrange(WORKERS)
+    if kind in servers:
+        servers[kind].kill()
+        time.sleep(chance.uniform(1, 5))
+        servers[kind].start()
+    elif kind == "freeze":
+        workers[index].send_signal(signal.SIGSTOP)
+        time.sleep(chance.uniform(8, 16))  # on either side of the group's timeout
+        workers[index].send_signal(signal.SIGCONT)
+    else:
+        workers[index].send_signal(getattr(signal, kind))
+        workers[index] = plant.start_worker()
+
+
+def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:
+    catalog, published, found = Catalog(load_config(plant.config)), plant.read("alarms"), Counter()
+    for name, sent in data.items():
+        output = Output()
+        Line(catalog.spec(name), Origin()).take([(0, 0, fields) for fields in sent], output)
+        [charted] = output.points
+        columns = {**charted.columns(), "alarm": charted.points.alarm}
+        stored = {
+            p["time"]: p for p in plant.query(f"SELECT * FROM driftline WHERE stream='{name}'")
+        }
+        for time_, *values in zip(charted.samples.times, *columns.values(), strict=True):
+            point = stored.pop(int(time_), None)
+            expected = [None if np.isnan(value) else value for value in values]
+            found["points"] += 1
+            found["points lost"] += point is None
+            found["points changed"] += bool(point) and [point[k] for k in columns] != expected
+        found["points changed"] += len(stored)
+        wanted = Counter((told.event.id, told.event.message) for told in output.events)
+        seen = Counter((e["id"], e["message"]) for e in published if e["stream"] == name)
+        found["events"] += wanted.total()
+        found["events lost"] += (wanted - seen).total()
+        found["events repeated"] += (seen - wanted).total()
+    return found
+
+
+def takeover_seconds(plant: Plant, workers: list, data: dict[str, list[dict]]) -> float:
+    """From a SIGKILL until a new sample of every stream is in InfluxDB."""
+    before, began = plant.count(), time.monotonic()
+    workers.pop().kill()
+    for name, sent in data.items():
+        plant.send(name, [{**sent[-1], "timestamp": sent[-1]["timestamp"] + 1000}])
+    eventually(lambda: plant.count() == before + STREAMS)
+    return time.monotonic() - began
+
+
+def main(_: Namespace) -> None:
+    chance = random.Random(0)
+    faults = chance.choices(list(KINDS), list(KINDS.values()), k=FAULTS - 1)
+    faults.insert(FAULTS // 2, "Kafka killed")
+    data = {f"line-{n}": messages(n) for n in range(STREAMS)}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Kafka(Path(folder, "kafka")) as broker,
+        InfluxDB(Path(folder, "influx")) as influx,
+        Plant(Path(folder), broker.address, influx.url) as plant,
+    ):
+        stream = {"variables": list(NAMES), "time": "timestamp", "chart": {"arl": 2000}}
+        plant.configure({name: {"topic": name, **stream} for name in data})
+        for name in data:
+            plant.create(name)
+        workers, part = [plant.start_worker() for _ in range(WORKERS)], SAMPLES // FAULTS + 1
+
+        def send(start: int) -> None:
+            for at in range(start, start + part, 100):
+                for name, sent in data.items():
+                    plant.send(name, sent[at : min(at + 100, start + part)])
+                time.sleep(0.6)
+
+        servers = {"Kafka killed": broker, "InfluxDB killed": influx}
+        for number, kind in enumerate(faults):
+            sending = threading.Thread(target=send, args=[number * part])
+            sending.start()
+            time.sleep(chance.uniform(1, 6))
+            disturb(kind, plant, workers, servers, chance)
+            sending.join()
+        eventually(lambda: plant.committed() == STREAMS * SAMPLES, 300)
+        found = compare(plant, data)
+        found["workers that died by themselves"] = sum(w.poll() is not None for w in workers)
+        seconds = takeover_seconds(plant, workers, data)
+    heading(f"Chaos: {dict(Counter(faults))}", *found, "seconds to take over")
+    row(*(f"{count:,}" for count in found.values()), f"{seconds:.0f}")
+    if any(count for what, count in found.items() if what not in ("points", "events")):
+        raise SystemExit("The chaos run broke the guarantee.")
