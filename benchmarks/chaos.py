@@ -52,7 +52,7 @@ def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:
     catalog, published, found = Catalog(load_config(plant.config)), plant.read("alarms"), Counter()
     for name, sent in data.items():
         output = Output()
-        Line(catalog.spec(name), Origin()).take([(0, 0, fields) for fields in sent], output)
+        Line(catalog.stream(name), Origin()).take([(0, 0, fields) for fields in sent], output)
         [charted] = output.points
         columns = {**charted.columns(), "alarm": charted.points.alarm}
         stored = {

@@ -36,11 +36,12 @@ class FlakySink(MemorySink):
 
 
 class World:
-    def __init__(self, streams, partitions=1, kafka=None, influxdb=None):
+    def __init__(self, streams, partitions=1, kafka=None, influxdb=None, **sections):
         self.broker, self.sink, self.now = MemoryBroker(), FlakySink(), 1e9
         self.log = MemoryLog(self.broker, transactions=False)
         self.kafka = {"bootstrap_servers": "unused", **(kafka or {})}
         self.influxdb = {"url": "http://unused", "bucket": "b", **(influxdb or {})}
+        self.sections = sections
         self.configure(streams)
         for topic in self.catalog.topics:
             self.log.create_topic(topic, partitions)
@@ -48,7 +49,7 @@ class World:
     def configure(self, streams):
         streams = {name: {"topic": name, **LINE, **own} for name, own in streams.items()}
         config = {"kafka": self.kafka, "influxdb": self.influxdb, "streams": streams}
-        self.catalog = Catalog(Config.model_validate(config))
+        self.catalog = Catalog(Config.model_validate(config | self.sections))
 
     def send(self, topic, messages, partition=0, key=b"key"):
         values = (json.dumps(m).encode() if isinstance(m, dict) else m for m in messages)

@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -32,27 +32,55 @@ def run(config: ConfigPath) -> None:
 
 
 @app.command()
-def check(config: ConfigPath) -> None:
+def init(
+    source: Annotated[str, Argument(metavar="TOPIC_OR_FILE", help="What to take a sample of.")],
+    out: Annotated[Path, Option(help="The config to write.")] = Path("driftline.yaml"),
+    kafka: Annotated[str, Option(envvar="KAFKA_BOOTSTRAP", help="A broker.")] = "127.0.0.1:9092",
+    schema_registry: Annotated[str | None, Option(help="Its URL, for Avro.")] = None,
+    like: Annotated[
+        Path | None, Option(help="Connect as this config does, with its TLS and SASL.")
+    ] = None,
+) -> None:
+    """Write a first config, from a sample of a topic or a file."""
+    from .init import init_config
+
+    init_config(source, out, kafka, schema_registry, like)
+
+
+@app.command()
+def check(
+    config: ConfigPath,
+    connect: Annotated[
+        bool, Option("--connect", help="Try the services, and decode recent messages.")
+    ] = False,
+) -> None:
     """Check a config, and list everything that is wrong with it."""
     from .check import check_config
 
-    check_config(config)
+    check_config(config, connect)
 
 
 @app.command()
 def fit(
     config: ConfigPath,
-    file: DataFile,
     out: Annotated[Path, Option(help="The baseline file to write.")],
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="The history.")] = None,
     stream: StreamName = None,
+    service: Annotated[
+        Literal["kafka", "influxdb"] | None, Option("--from", help="In place of FILE.")
+    ] = None,
+    since: Annotated[str | None, Option(help="A time, or an age such as 7d.")] = None,
+    until: Annotated[str | None, Option(help="A time, or an age.")] = None,
+    measurement: Annotated[str | None, Option(help="Where InfluxDB has the raw values.")] = None,
     exclude_outliers: Annotated[
         bool, Option("--exclude-outliers", help="Leave out the rows that are out of control.")
     ] = False,
 ) -> None:
     """Learn a baseline (Phase I) from a history."""
-    from .fit import fit_file
+    from .fit import HistoryChoice, fit_history
 
-    fit_file(config, file, stream, out, exclude_outliers)
+    choice = HistoryChoice(file, service, since, until, measurement)
+    fit_history(config, choice, stream, out, exclude_outliers)
 
 
 @app.command()

@@ -6,15 +6,17 @@ from ..config.load import load_config
 from ..files.baselines import load_baselines
 
 
-def check_config(path: Path) -> None:
+def check_config(path: Path, connect: bool) -> None:
     config = load_config(path)
     load_baselines(config)
-    for service in (config.kafka, config.influxdb):
-        if service:
-            service.check_files()
+    config.check_files()
     for name, stream in config.streams.items():
         start = stream.baseline or f"learns from its first {stream.phase1.samples} samples"
         print(f"{name}: {len(stream.variables)} variables on {stream.topic}; {start}")
     if not (config.kafka and config.influxdb):
         print("`driftline run` also needs the `kafka` and `influxdb` sections.")
     print(f"{path} is valid.")
+    if connect:
+        from .probe import probe
+
+        probe(config)

@@ -1,56 +1,121 @@
 """`driftline fit`."""
 
-import textwrap
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
-from rich.console import Console
-from rich.table import Table
-
-from driftline.core import Baseline
-
+from ..config.base import seconds
 from ..config.load import load_config
-from ..errors import UserError
+from ..decode.times import LATEST, TimeReader
+from ..errors import InvalidMessage, UserError
 from ..files.baselines import write_baseline
-from ..files.table import read_rows
+from ..history.feed import Feed
+from ..pipeline.catalog import Spec
+from ..pipeline.entry import Routed
 from ..pipeline.learning import learn
 from ..pipeline.output import Output
 from ..pipeline.sampler import Sampler
+from ..pipeline.samples import SampleQueue
+from .outputs import print_baseline, refuse_overwriting
 from .progress import progress
 
+_MOST_BYTES = 2**30
 
-def fit_file(config_path: Path, file: Path, name: str | None, out: Path, exclude: bool) -> None:
-    config = load_config(config_path, services=())
-    name = config.choose(name)
-    stream, output = config.streams[name], Output()
+
+@dataclass(frozen=True)
+class HistoryChoice:
+    file: Path | None
+    service: str | None
+    since: str | None
+    until: str | None
+    measurement: str | None
+
+
+class _History:
+    """The samples of one stream in a span of time."""
+
+    def __init__(self, span: tuple[int, int]) -> None:
+        self.span, self.passed = span, False
+        self.stream: tuple[Spec, Sampler, SampleQueue] | None = None
+
+    def gather(self, feed: Feed, batches: Iterable[Routed], output: Output) -> None:
+        for routed in batches:
+            for spec, arrivals in routed.items():
+                if self.stream is None:
+                    queue = SampleQueue(len(spec.config.variables))
+                    self.stream = spec, Sampler(spec.name, spec.settings.reader), queue
+                first, sampler, queue = self.stream
+                if spec.name != first.name:
+                    raise UserError(
+                        f"The history holds several streams, such as {first.name} and "
+                        f"{spec.name}. Choose one with --stream."
+                    )
+                samples = sampler.take(arrivals, output)
+                self.passed = bool(
+                    (samples.times[-3:] >= self.span[1]).all() and len(samples.times)
+                )
+                queue.add(
+                    samples.part((samples.times >= self.span[0]) & (samples.times < self.span[1]))
+                )
+                if len(queue.data) > _MOST_BYTES:
+                    raise UserError("The history is over 1 GB. Shorten it with --since or --until.")
+            feed.report_rejections()
+        feed.report_totals()
+
+
+def fit_history(
+    config_path: Path, choice: HistoryChoice, name: str | None, out: Path, exclude: bool
+) -> None:
+    if (choice.file is None) == (choice.service is None):
+        raise UserError("Give a FILE, or `--from kafka` or `--from influxdb`, but not both.")
+    refuse_overwriting([out], [config_path, choice.file])
+    config = load_config(
+        config_path, services=[choice.service or "", "schema_registry"] if choice.service else ()
+    )
+    feed = Feed(config, name, output := Output(), baselines=False)
+    entry = config.streams[feed.entry]
+    reader = TimeReader(zone=entry.time_reader().zone, date_order=entry.date_order)
+    span = _moment(choice.since, reader, 0), _moment(choice.until, reader, LATEST)
+    history = _History(span)
+    with progress("Reading") as report:
+        if choice.file:
+            batches = feed.file(choice.file, report)
+        elif choice.service == "kafka":
+            batches = feed.kafka(span[0], lambda: history.passed)
+        elif measurement := choice.measurement or next(
+            iter(entry.where.get("measurement", ())), None
+        ):
+            batches = feed.influxdb(measurement, span)
+        else:
+            raise UserError("Name the measurement that holds the raw values with --measurement.")
+        history.gather(feed, batches, output)
+    if history.stream is None or not len(history.stream[2]):
+        raise UserError(
+            f"{choice.file or choice.service}: has no samples of {name or feed.entry} to fit."
+        )
+    spec, _, queue = history.stream
+    stream, samples = spec.config, queue.drain()
     if exclude:
         chart = stream.chart.model_copy(update={"exclude_outliers": True})
         stream = stream.model_copy(update={"chart": chart})
-    rows = enumerate(read_rows(file, list(stream.variables)), 1)
-    history = Sampler(name, stream).take([(at, n, row) for n, (at, row) in rows], output)
-    if output.rejected:
-        raise UserError(f"{file}:{output.rejected[0].offset}: {output.rejected[0].error}")
     with progress("Fitting and calibrating") as report:
-        baseline = learn(stream, history, stream.has_time, report)
+        baseline = learn(stream, samples, stream.has_time or not choice.file, report)
     write_baseline(baseline, out)
     print_baseline(baseline)
     print(f"Wrote {out}. Name it under the stream's `baseline` to use it.")
 
 
-def print_baseline(b: Baseline) -> None:
-    print(b.verdict)
-    for finding in b.findings:
-        print(textwrap.fill(finding.message, 100, initial_indent="- ", subsequent_indent="  "))
-    table = Table("variable", "target", "std", "MSSE", "MAE", "MAPE", box=None, pad_edge=False)
-    for j, name in enumerate(b.names):
-        table.add_row(
-            f"{name} (differenced)" if name in b.differenced else name,
-            f"{b.mean[j]:.6g}",
-            f"{b.covariance[j, j] ** 0.5:.4g}",
-            f"{b.msse[j]:.2f}",
-            f"{b.mae[j]:.4g}",
-            "" if b.mape[j] is None else f"{b.mape[j]:.2%}",
-        )
-    Console(markup=False, emoji=False, highlight=False).print("", table, "")
-    print(f"Charts: {', '.join(b.charts)} ({b.method}), for a false alarm in {b.arl:,.0f} samples.")
-    print(f"δ {b.discount:g}, λ {b.smoothing:g}; LBF centre {b.center:.4g}, ", end="")
-    print(f"limits {b.lcl:.4g} to {b.ucl:.4g}.")
+def _moment(text: str | None, reader: TimeReader, default: int) -> int:
+    """A time, or a duration before now."""
+    if text is None:
+        return default
+    try:
+        return max(time.time_ns() - int(seconds(text) * 1e9), 0)
+    except ValueError:
+        try:
+            return reader.read(text)
+        except InvalidMessage:
+            raise UserError(
+                f"`{text}` is not a time such as 2026-01-31T08:00, or an age such as 7d."
+            ) from None

@@ -1,8 +1,8 @@
 """`driftline replay`."""
 
 import csv
-import math
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -10,33 +10,63 @@ import msgspec
 from ..config.load import load_config
 from ..decode.times import format_time
 from ..errors import UserError
-from ..files.baselines import load_baselines
-from ..files.table import read_rows
-from ..pipeline.output import Output
-from ..pipeline.sampler import Sampler
-from ..pipeline.stream import Origin, Stream
+from ..history.feed import Feed
+from ..pipeline.line import Line
+from ..pipeline.output import Charted, Output
+from ..pipeline.stream import Origin
+from .outputs import refuse_overwriting
+from .progress import progress
 
 
 def replay_file(config_path: Path, file: Path, name: str | None, alarms: Path | None) -> None:
-    config = load_config(config_path, services=())
-    name = config.choose(name)
-    settings, output = config.streams[name], Output()
-    stream = Stream(name, settings.tags, settings, load_baselines(config).get(name), Origin())
-    rows = enumerate(read_rows(file, settings.variables), 1)
-    samples = Sampler(name, settings).take([(at, n, row) for n, (at, row) in rows], output)
-    stream.add(samples, output)
-    for line, _, error in output.rejected:
-        print(f"{file}:{line}: skipped: {error}", file=sys.stderr)
-    for event, *_ in output.events:
-        print(event.time, event.message, file=sys.stderr)
-    if alarms:
-        alarms.write_bytes(b"".join(msgspec.json.encode(e) + b"\n" for e, *_ in output.events))
-    if not output.points:
-        raise UserError(f"{file}: has no rows after Phase I. Lower `phase1.samples`.")
-    [charted], writer = output.points, csv.writer(sys.stdout, lineterminator="\n")
-    columns = charted.columns()
-    writer.writerow(["time", "stream", *columns, "alarm"])
-    for row, time in enumerate(charted.samples.times.tolist()):
-        cells = ["" if math.isnan(v[row]) else float(v[row]) for v in columns.values()]
-        moment = format_time(time) if settings.time else time
-        writer.writerow([moment, name, *cells, int(charted.points.alarm[row])])
+    refuse_overwriting([alarms], [config_path, file])
+    feed = Feed(load_config(config_path, services=()), name, output := Output(), baselines=True)
+    lines: dict[str, Line] = {}
+    printed = False
+    with ExitStack() as stack:
+        events = stack.enter_context(alarms.open("wb")) if alarms else None
+        for routed in feed.file(file, stack.enter_context(progress("Replaying"))):
+            for spec, arrivals in routed.items():
+                if spec.name not in lines:
+                    if len(lines) >= spec.config.max_streams:
+                        raise UserError(
+                            f"{file}: holds over `max_streams` streams. Check `split_by`."
+                        )
+                    lines[spec.name] = Line(spec, Origin())
+                lines[spec.name].take(arrivals, output)
+            feed.report_rejections()
+            for event, *_ in output.events:
+                print(event.time, event.message, file=sys.stderr)
+                if events:
+                    events.write(msgspec.json.encode(event) + b"\n")
+            for charted in output.points:
+                _print_points(charted, header=not printed)
+                printed = True
+            output.points, output.events = [], []
+    feed.report_totals()
+    if not printed:
+        _explain_silence(file, lines)
+
+
+def _print_points(charted: Charted, header: bool) -> None:
+    writer, columns = csv.writer(sys.stdout, lineterminator="\n"), charted.columns()
+    if header:
+        writer.writerow(["time", "stream", *columns, "alarm"])
+    name, times = charted.stream.name, charted.samples.times.tolist()
+    name = f"'{name}" if name[0] in "=+-@" else name  # or a spreadsheet would run it as a formula
+    cells = ([value if value == value else "" for value in c.tolist()] for c in columns.values())
+    moments = map(format_time, times) if charted.stream.config.has_time else times
+    alarms = charted.points.alarm.astype(int).tolist()
+    writer.writerows(zip(moments, [name] * len(times), *cells, alarms, strict=True))
+
+
+def _explain_silence(file: Path, lines: dict[str, Line]) -> None:
+    if not lines:
+        raise UserError(f"{file}: has no samples of this stream.")
+    stream = next(iter(lines.values())).stream
+    if stream.told and not stream.monitor:
+        raise UserError(f"{file}: Phase I failed, so nothing was charted.")
+    raise UserError(
+        f"{file}: has no samples after the {stream.config.phase1.samples:,} of Phase I. Lower "
+        "`phase1.samples`, or give the stream a `baseline`."
+    )

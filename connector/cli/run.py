@@ -15,8 +15,8 @@ def run_worker(path: Path) -> None:
     from ..pipeline.catalog import Catalog
 
     catalog = Catalog(load_config(path))
-    for service in catalog.config.services():
-        service.check_files()
+    catalog.config.services()
+    catalog.config.check_files()
 
     from ..worker.process import run_process
 

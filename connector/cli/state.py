@@ -15,7 +15,7 @@ from ..log.connect import connect
 from ..state import records, sections
 from ..state.control import Control
 from ..state.topic import StateTopic, Stored
-from .fit import print_baseline
+from .outputs import print_baseline
 
 
 def show_state(path: Path, name: str | None, out: Path | None) -> None:
@@ -62,9 +62,8 @@ def reset_state(path: Path, name: str | None) -> None:
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Config, StateTopic]]:
     config = load_config(path, services=("kafka",))
-    if config.kafka is None:
-        raise UserError("The config needs a `kafka` section, with `bootstrap_servers`.")
-    log, name = connect(config.kafka, transactions=False), config.kafka.state_topic_name
+    kafka = config.service_kafka()
+    log, name = connect(kafka, transactions=False), kafka.state_topic_name
     try:
         if not log.topics([name]):
             raise UserError(f"There is no state topic {name}: no worker of this group has run.")
@@ -94,10 +93,11 @@ def _chosen(
 def _summary(
     config: Config, control: Control, name: str, snapshot: records.Snapshot, stored: Stored
 ) -> str:
-    stream = config.streams.get(snapshot.identity.entry)
+    entry = snapshot.identity.entry
+    stream = config.streams.get(entry)
     if stream is None:
         return "no longer in the config"
-    words = ["Phase II"]
+    stream, words = stream.overrides.get(name[len(entry) + 1 :], stream), ["Phase II"]
     if "monitor" not in snapshot.sections:
         rows = sections.size(snapshot.sections, "history") // (8 * (len(stream.variables) + 3))
         words = [f"Phase I, {rows:,} of {stream.phase1.samples:,} samples"]

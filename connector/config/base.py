@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from ..influx.tags import POINT_NAMES, check_tag
+
 _SECONDS = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _SECONDS["y"] = 365 * 86_400
 _PART = r"(\d+(?:\.\d+)?) ?(ms|min|[smhdwy])"
@@ -45,6 +47,14 @@ def _topic(name: str) -> str:
     return name
 
 
+def _tag_name(name: str) -> str:
+    if name in POINT_NAMES or name.startswith("_"):
+        raise ValueError("is a name that Driftline or InfluxDB uses itself. Choose another.")
+    return check_tag(name)
+
+
+TagText = Annotated[str, AfterValidator(check_tag)]
+TagName = Annotated[str, AfterValidator(_tag_name)]
 Duration = Annotated[float, BeforeValidator(seconds, json_schema_input_type=str), Field(ge=0)]
 Topic = Annotated[str, AfterValidator(_topic)]
 Text = Annotated[str, Field(min_length=1)]

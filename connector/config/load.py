@@ -9,11 +9,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from driftline.core.errors import listed
+
 from ..errors import UserError
 from .base import FILE_KEYS
 from .document import Mapping, Place, Problem, read_document, report
 from .explain import explain
 from .model import Config
+from .stream import OVERRIDABLE
 
 # Ways to say one thing. A stream that uses one does not inherit the others from `defaults`.
 _RIVALS = (
@@ -22,7 +25,7 @@ _RIVALS = (
     ({"arl"}, {"false_alarm_every"}, {"width"}),
     ({"phase1"}, {"baseline"}),
 )
-_SERVICES = ("kafka", "influxdb")
+_SERVICES = ("kafka", "influxdb", "schema_registry")
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
@@ -39,6 +42,7 @@ def load_config(path: Path, services: Collection[str] = _SERVICES) -> Config:
     elif isinstance(streams := document.get("streams"), Mapping):
         for name, stream in streams.items():
             streams[name] = merged(defaults, stream or Mapping())
+            _merge_overrides(streams[name], problems)
     for section in set(_SERVICES) - set(services):
         document.pop(section, None)
         problems = [p for p in problems if not p[0].key.startswith(section)]
@@ -71,9 +75,21 @@ def merged(defaults: Any, own: Any) -> Any:
         if key not in displaced:
             result.put(key, value, defaults.places[key])
     for key, value in own.items():
-        whole = key == "variables"
+        whole = key in ("variables", "split_by")
         result.put(key, value if whole else merged(defaults.get(key), value), own.places[key])
     return result
+
+
+def _merge_overrides(stream: Any, problems: list[Problem]) -> None:
+    """Make each override a whole stream: its own keys on top of its entry's."""
+    if not (isinstance(stream, Mapping) and isinstance(stream.get("overrides"), Mapping)):
+        return
+    overrides, whole = stream.pop("overrides"), Mapping()
+    for value, own in overrides.items():
+        for key in own.keys() - OVERRIDABLE if isinstance(own, Mapping) else ():
+            problems.append((own.places[key], f"cannot be overridden; {listed(OVERRIDABLE)} can."))
+        whole.put(value, merged(stream, own or Mapping()), overrides.places[value])
+    stream["overrides"] = whole
 
 
 def _gather(path: Path, problems: list[Problem]) -> Mapping:
@@ -131,7 +147,9 @@ def _tidy(node: Any, parent: str = "") -> None:
     """Drop keys with no value, and anchor each file name at the folder of the file that has it."""
     if isinstance(node, Mapping):
         for key, value in list(node.items()):
-            if value is None:
+            if value is None and parent == "variables":
+                node[key] = key
+            elif value is None:
                 del node[key]
             elif key in FILE_KEYS and isinstance(value, str) and parent not in _USERS_KEYS:
                 node[key] = Path(node.places[key].file).parent / os.path.expanduser(value)
@@ -139,4 +157,4 @@ def _tidy(node: Any, parent: str = "") -> None:
                 _tidy(value, key)
 
 
-_USERS_KEYS = ("tags", "variables", "where")
+_USERS_KEYS = ("tags", "variables", "where", "split_by")

@@ -1,19 +1,27 @@
 """The whole config."""
 
+from collections.abc import Iterator
 from typing import Self
+from urllib.parse import unquote
 
 from pydantic import Field, model_validator
 
+from ..decode.formats import format_named
+from ..decode.readings import Options
 from ..errors import UserError
-from .base import Invalid, Section, suggestion
-from .services import InfluxConfig, KafkaConfig
-from .stream import StreamConfig, TagText
+from .base import Invalid, Section, TagText, suggestion
+from .services import InfluxConfig, KafkaConfig, RegistryConfig
+from .source import MOST_STREAMS
+from .stream import StreamConfig
 
 
 class Config(Section):
     kafka: KafkaConfig | None = Field(default=None, description="Needed by the worker.")
     influxdb: InfluxConfig | None = Field(default=None, description="Needed by the worker.")
-    streams: dict[TagText, StreamConfig] = Field(min_length=1, description="By name.")
+    schema_registry: RegistryConfig | None = Field(default=None, description="For format avro.")
+    streams: dict[TagText, StreamConfig] = Field(
+        min_length=1, max_length=MOST_STREAMS, description="By name."
+    )
 
     @model_validator(mode="after")
     def _no_loop(self) -> Self:
@@ -25,19 +33,55 @@ class Config(Section):
                 raise Invalid({"kafka": text + "the streams' topics."})
         return self
 
-    def services(self) -> tuple[KafkaConfig, InfluxConfig]:
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        split = tuple(f"{name}/" for name, stream in self.streams.items() if stream.split_by)
+        if clashing := [name for name in self.streams if name.startswith(split)]:
+            raise Invalid(
+                {"streams": f"{clashing[0]} could also be a stream of `split_by`. Rename it."}
+            )
+        return self
+
+    def named(self) -> Iterator[tuple[str, StreamConfig]]:
+        """Each entry, and each of its streams that has overrides."""
+        for name, stream in self.streams.items():
+            yield name, stream
+            yield from ((f"{name}/{value}", own) for value, own in stream.overrides.items())
+
+    def service_kafka(self) -> KafkaConfig:
         if self.kafka is None:
             raise UserError("The config needs a `kafka` section, with `bootstrap_servers`.")
+        return self.kafka
+
+    def service_influxdb(self) -> InfluxConfig:
         if self.influxdb is None:
             raise UserError("The config needs an `influxdb` section, with `url` and `bucket`.")
-        return self.kafka, self.influxdb
+        return self.influxdb
 
-    def choose(self, name: str | None) -> str:
-        """The stream that `--stream` names, or the only one."""
+    def services(self) -> tuple[KafkaConfig, InfluxConfig]:
+        return self.service_kafka(), self.service_influxdb()
+
+    def check_files(self) -> None:
+        """Raise `UserError` for a file or an extra that the worker would need, and lacks."""
+        for service in (self.kafka, self.influxdb):
+            if service:
+                service.check_files()
+        for name in {stream.format for stream in self.streams.values()}:
+            format_named(name).decoder(Options(name, registry=self.schema_registry))
+
+    def choose(self, name: str | None) -> tuple[str, tuple[str, ...]]:
+        """The entry that `--stream` names, or the only one, and any values of its `split_by`."""
         known = f"The streams are: {', '.join(list(self.streams)[:20])}."
         if name is None and len(self.streams) > 1:
             raise UserError(f"Choose a stream with --stream. {known}")
-        if name is not None and name not in self.streams:
-            hint = suggestion(name, self.streams) or known
-            raise UserError(f"The config has no stream `{name}`. {hint}")
-        return name or next(iter(self.streams))
+        if name is None or name in self.streams:
+            return name or next(iter(self.streams)), ()
+        for entry, stream in self.streams.items():
+            if stream.split_by and name.startswith(f"{entry}/"):
+                rest, count = name[len(entry) + 1 :], len(stream.split_by)
+                values = tuple(map(unquote, rest.split("/"))) if count > 1 else (rest,)
+                if len(values) == count:
+                    return entry, values
+        raise UserError(
+            f"The config has no stream `{name}`. {suggestion(name, self.streams) or known}"
+        )

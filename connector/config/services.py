@@ -5,7 +5,7 @@ import re
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from ..errors import UserError
 from .base import Duration, File, Invalid, Section, Text, Topic
@@ -30,6 +30,22 @@ def _switch(value: Any) -> Any:
         "off": None,
     }
     return words.get(str(value).lower(), value) if isinstance(value, str | bool) else value
+
+
+def _url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("must look like http://host:8086 or https://host.")
+    if parts.username or parts.password or parts.query:
+        raise ValueError("must hold no credentials or query. They have keys of their own.")
+    return url.rstrip("/")
+
+
+Url = Annotated[str, AfterValidator(_url)]
 
 
 class KafkaConfig(Section):
@@ -74,7 +90,7 @@ class KafkaConfig(Section):
 
 
 class InfluxConfig(Section):
-    url: str = Field(description="Such as http://127.0.0.1:8086.")
+    url: Url = Field(description="Such as http://127.0.0.1:8086.")
     bucket: Text = Field(description="On 1.x: database, or database/retention-policy.")
     org: Text | None = Field(default=None, description="Needed by InfluxDB 2.")
     token: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
@@ -115,16 +131,10 @@ class InfluxConfig(Section):
         if self.ca_file:
             Tls(ca_file=self.ca_file).context()
 
-    @field_validator("url")
-    @classmethod
-    def _check_url(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid:
-            raise ValueError("must look like http://host:8086 or https://host.")
-        if parts.username or parts.password or parts.query:
-            raise ValueError("must hold no credentials or query. Use `token`.")
-        return url.rstrip("/")
+
+class RegistryConfig(Section):
+    url: Url = Field(description="Such as http://127.0.0.1:8081.")
+    username: Text | None = Field(default=None, description="For basic authentication.")
+    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
+    password_file: File | None = Field(default=None, description="A file that holds it.")
+    ca_file: File | None = Field(default=None, description="The authority to trust for https.")

@@ -2,47 +2,29 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from ..influx.lines import POINT_NAMES, check_tag
-from .base import Duration, File, Section, Text, Topic
+from .base import Duration, File, Invalid, TagName, TagText
 from .chart import Chart, Phase1, Target
+from .source import Source
 
-MOST_VARIABLES = 500
-
-
-def _tag_name(name: str) -> str:
-    if name in POINT_NAMES or name.startswith("_"):
-        raise ValueError("is a name that Driftline or InfluxDB uses itself. Choose another.")
-    return check_tag(name)
+OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after")
+_MOST_HISTORY = 20_000_000  # values
 
 
-TagText = Annotated[str, AfterValidator(check_tag)]
-TagName = Annotated[str, AfterValidator(_tag_name)]
-
-
-class StreamConfig(Section):
-    topic: Topic = Field(description="The topic that carries the measurements.")
-    variables: list[Text] = Field(
-        min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
-    )
-    time: Text | None = Field(default=None, description="The field that holds the sample's time.")
+class StreamConfig(Source):
     tags: dict[TagName, TagText] = Field(default={}, description="Added to every point and event.")
     target: Target = Field(default_factory=Target, description="Left out: learned in Phase I.")
     phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
     baseline: File | None = Field(default=None, description="A file written by `driftline fit`.")
     chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
-
     stale_after: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None, description="Send `stale` after this long without a message."
     )
-
-    @field_validator("variables")
-    @classmethod
-    def _distinct(cls, names: list[str]) -> list[str]:
-        if twice := [name for index, name in enumerate(names) if name in names[:index]]:
-            raise ValueError(f"names {twice[0]} twice. Remove one.")
-        return names
+    # The loader has merged each over its entry.
+    overrides: dict[TagText, "StreamConfig"] = Field(
+        default={}, description="Other settings for some of the streams of split_by, by value."
+    )
 
     @field_validator("target", "chart")
     @classmethod
@@ -51,7 +33,18 @@ class StreamConfig(Section):
             section.check(list(info.data["variables"]))
         return section
 
-    @property
-    def has_time(self) -> bool:
-        """Whether a sample says when it was taken."""
-        return self.time is not None
+    @field_validator("phase1")
+    @classmethod
+    def _fits_in_memory(cls, phase1: Phase1, info: ValidationInfo) -> Phase1:
+        if (count := len(info.data.get("variables", ()))) * phase1.samples > _MOST_HISTORY:
+            raise Invalid({"samples": f"must be at most {_MOST_HISTORY // count:,} here."})
+        if phase1.samples < count + 11:
+            raise Invalid({"samples": f"must be at least {count + 11} for {count} variables."})
+        return phase1
+
+    @field_validator("overrides")
+    @classmethod
+    def _needs_split(cls, overrides: dict[str, object], info: ValidationInfo) -> dict[str, object]:
+        if overrides and info.data.get("split_by") == {}:
+            raise ValueError("needs `split_by`, whose values it is keyed by.")
+        return overrides

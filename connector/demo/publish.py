@@ -41,7 +41,7 @@ def publish_simulated(path: Path, rate: float) -> None:
             time.sleep(max(0, due - time.time()))
             messages = []
             for name, stream, samples in lines:
-                field = stream.time or "timestamp"
+                field = stream.time[0] if stream.time else "timestamp"
                 value = flat_json(list(stream.variables), next(samples), field, int(due * 1000))
                 messages.append(Message(stream.topic, name.encode(), value))
             log.commit(messages, {})

@@ -105,7 +105,7 @@ def load_baselines(config: Config) -> dict[str, Baseline]:
     """The baseline of each stream that names a file, checked against that stream."""
     by_path: dict[Path, Baseline] = {}
     baselines, problems = {}, []
-    for name, stream in config.streams.items():
+    for name, stream in config.named():
         if stream.baseline is None:
             continue
         try:

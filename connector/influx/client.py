@@ -1,7 +1,9 @@
 """Writing to InfluxDB 1.6 to 3 through influxdb-client."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, cast
 
 import structlog
 from influxdb_client import InfluxDBClient
@@ -55,12 +57,28 @@ class InfluxSink:
         if not was_known:
             log.info("InfluxDB has no v2 endpoint, so points go to /write")
 
+    def query(self, text: str) -> Iterator[tuple[list[str], list[list[Any]]]]:
+        """The columns and rows of an InfluxQL query, a part at a time."""
+        database, _, policy = self._config.bucket.partition("/")
+        settings = {"db": database, "rp": policy, "epoch": "ns", "chunked": "true", "q": text}
+        try:
+            for line in self._post("/query", settings, b""):
+                answer = json.loads(line)
+                for result in answer.get("results", [answer]):
+                    if "error" in result:
+                        raise Unavailable(self._scrubbed(result["error"]))
+                    for series in result.get("series", ()):
+                        yield series["columns"], series.get("values", [])
+        except (HTTPError, ValueError) as error:
+            raise Unavailable(f"the answer broke off: {error}") from None
+
     def close(self) -> None:
         if self._client:
             self._client.close()
         self._client = None
 
-    def _post(self, path: str, query: dict[str, str], body: bytes) -> bytes:
+    def _post(self, path: str, query: dict[str, str], body: bytes) -> Iterable[bytes]:
+        """The lines of the answer."""
         try:
             response = self._connected().api_client.call_api(
                 path,
@@ -72,7 +90,7 @@ class InfluxSink:
                 _return_http_data_only=True,
                 urlopen_kw={"retries": False},
             )
-            return bytes(response.data)
+            return cast(Iterable[bytes], response if path == "/query" else [response.data])
         except ApiException as error:
             failure = self._failure(error)
         except (HTTPError, OSError, UserError, ValueError) as error:

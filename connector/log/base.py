@@ -70,6 +70,9 @@ class Log(Protocol):
     def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
         """The first offset of each, and the one after its last committed record."""
 
+    def offset_at(self, partition: Partition, milliseconds: int) -> int:
+        """Of the first record at or after this time, or the end."""
+
     def start(self, partition: Partition, offset: int) -> None: ...
 
     def pause(self, partition: Partition, paused: bool) -> None: ...

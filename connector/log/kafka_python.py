@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import kafka
 from kafka import errors
-from kafka.admin import ConfigResource, OffsetSpec
+from kafka.admin import ConfigResource, OffsetSpec, OffsetTimestamp
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from ..config.services import KafkaConfig
@@ -246,6 +246,10 @@ class KafkaPythonLog:
             self._offsets(partitions, s) for s in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
         )
         return {partition: (first[partition], end[partition]) for partition in partitions}
+
+    def offset_at(self, partition: Partition, milliseconds: int) -> int:
+        offset = self._offsets([partition], OffsetTimestamp(milliseconds))[partition]
+        return offset if offset >= 0 else self.bounds([partition])[partition][1]
 
     @_translated()
     def start(self, partition: Partition, offset: int) -> None:

@@ -138,6 +138,11 @@ class MemoryLog:
         segments = self._broker.segments
         return {p: (segments[p].first, segments[p].end) for p in partitions}
 
+    def offset_at(self, partition: Partition, milliseconds: int) -> int:
+        segment = self._broker.segments[partition]
+        later = (r.offset for r, _ in segment.entries if r.timestamp >= milliseconds)
+        return next(later, segment.end)
+
     def start(self, partition: Partition, offset: int) -> None:
         self._positions[partition] = offset
         self._paused.discard(partition)

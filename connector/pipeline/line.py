@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from ..decode.readings import Arrival
 from .catalog import Spec
 from .output import Output
-from .sampler import Arrival, Sampler
+from .sampler import Sampler
 from .stream import Origin, Stream
 
 
@@ -13,7 +14,7 @@ class Line:
 
     def __init__(self, spec: Spec, origin: Origin) -> None:
         self.spec = spec
-        self.sampler = Sampler(spec.name, spec.config)
+        self.sampler = Sampler(spec.name, spec.settings.reader)
         self.stream = Stream(spec.name, spec.tags, spec.config, spec.baseline, origin)
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> None:

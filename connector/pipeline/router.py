@@ -1,24 +1,81 @@
-"""From one topic's messages to the readings of each of its streams."""
+"""From one topic's messages to the readings of each of its streams. A message is decoded once."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
-from ..decode.flat import decode
+from ..decode.readings import KEY, MOST_BYTES, Arrival, Decoder, Options, find, label, unreadable
 from ..errors import InvalidMessage
 from ..log.base import Record
-from .catalog import Catalog, Spec
+from .catalog import Catalog
+from .entry import Entry, Routed
 from .output import Output, Rejected
-from .sampler import Arrival
 
 
 class Router:
-    def __init__(self, catalog: Catalog, topic: str) -> None:
-        self._specs = [spec for entry in catalog.topics[topic] if (spec := catalog.spec(entry))]
+    def __init__(self, catalog: Catalog, topic: str, only: str | None = None) -> None:
+        self._catalog = catalog
+        self._groups: defaultdict[Options, list[Entry]] = defaultdict(list)
+        for name in [only] if only else catalog.topics[topic]:
+            self._groups[catalog.options(name)].append(Entry(catalog, name))
 
-    def route(self, records: Sequence[Record], output: Output) -> dict[Spec, list[Arrival]]:
-        arrivals = []
-        for record in records:
-            try:
-                arrivals.append((record.offset, record.timestamp * 10**6, decode(record.value)))
-            except InvalidMessage as error:
-                output.rejected.append(Rejected(record.offset, None, error))
-        return {spec: arrivals for spec in self._specs if arrivals}
+    def route(self, records: Sequence[Record], output: Output) -> Routed:
+        """Raises `Postponed`, having changed nothing, if the messages cannot be decoded yet."""
+        routed: Routed = {}
+        failures: list[dict[int, InvalidMessage]] = []
+        for options, entries in self._groups.items():
+            keyed = any(entry.uses_key for entry in entries)
+            arrivals, failed = decode_all(self._catalog.decoder(options), records, keyed)
+            failures.append(failed)
+            for entry, share in _shares(entries, arrivals):
+                entry.assign(share, routed, output)
+        # On a topic with several formats, a message is at fault only if none can read it.
+        for offset, error in failures[0].items():
+            if all(offset in failed for failed in failures):
+                output.rejected.append(Rejected(offset, None, error))
+        return routed
+
+
+def decode_all(
+    decode: Decoder, records: Iterable[Record], keyed: bool
+) -> tuple[list[Arrival], dict[int, InvalidMessage]]:
+    arrivals, failed = [], {}
+    for record in records:
+        key, value, offset = record.key, record.value, record.offset
+        try:
+            if not value:
+                raise unreadable("it is empty.")
+            if len(value) > MOST_BYTES:
+                raise InvalidMessage("too_large", f"it is over {MOST_BYTES >> 20} MB.")
+            for reading in decode(key, value):
+                if keyed and key is not None:
+                    reading[KEY] = key.decode("utf-8", "replace")
+                arrivals.append((offset, record.timestamp * 1_000_000, reading))
+        except InvalidMessage as error:
+            failed[offset] = error
+    return arrivals, failed
+
+
+def _shares(entries: list[Entry], arrivals: list[Arrival]) -> Iterable[tuple[Entry, list[Arrival]]]:
+    """What each entry might want, found by lookup, so that many entries cost little."""
+    by_value: defaultdict[str, defaultdict[str | None, list[Entry]]]
+    by_value, by_tag = defaultdict(lambda: defaultdict(list)), defaultdict(list)
+    shares: dict[Entry, list[Arrival]] = {}
+    for entry in entries:
+        shares[entry] = []
+        if entry.config.where:
+            path, values = next(iter(entry.config.where.items()))
+            for value in set(values):
+                by_value[path][value].append(entry)
+        elif entry.tags and len(entries) > 1:
+            for tag in entry.tags:
+                by_tag[tag].append(entry)
+        else:
+            shares[entry] = arrivals
+    for path, takers in by_value.items():
+        for arrival in arrivals:
+            for entry in takers.get(label(find(arrival[2], path)), ()):
+                shares[entry].append(arrival)
+    for arrival in arrivals if by_tag else ():
+        for entry in {entry for tag in arrival[2] for entry in by_tag.get(tag, ())}:
+            shares[entry].append(arrival)
+    return shares.items()

@@ -1,44 +1,141 @@
 """From one stream's readings to its samples."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from operator import itemgetter
 
+import msgspec
 import numpy as np
 
-from ..config.stream import StreamConfig
-from ..decode.flat import numbers
-from ..decode.times import parse_time
-from ..errors import InvalidMessage
-from .clock import AFTER_GAP, LATE, admit, new_clock
-from .output import Output, Rejected
-from .samples import Samples
+from driftline.core.arrays import Floats
+from driftline.core.errors import listed
 
-# A message's offset, its time in Kafka in nanoseconds, and its fields.
-Arrival = tuple[int, int, dict[str, Any]]
+from ..config.source import Source
+from ..decode.readings import ABSENT, TIME, Arrival, Reading, find, leaves, number
+from ..decode.times import UNITS
+from ..errors import InvalidMessage
+from .assembler import Assembler, Made, State
+from .clock import AFTER_GAP, LAST, LATE, REPEAT, admit, new_clock, to_nanoseconds
+from .output import Output, Rejected
+from .samples import Integers, Samples
+
+_LATE = InvalidMessage("late", "it is older than a sample that is already charted.")
+
+
+class Reader:
+    """How an entry's readings become times and numbers. Its streams share one."""
+
+    def __init__(self, config: Source) -> None:
+        self.config, self.has_time, self._times = config, config.has_time, config.time_reader()
+        self._values = itemgetter(*config.variables.values())
+        self._time_paths = config.time or [TIME] * self.has_time
+        self._unit = UNITS.get(config.time_format or "", 0)
+        self._simple = len(self._time_paths) < 2 and bool(self._unit or not config.time_format)
+        self.blanks: list[float] = []
+        for text in config.missing_values:
+            with suppress(ValueError):
+                self.blanks.append(float(text))
+
+    def all_at_once(self, arrivals: Sequence[Arrival]) -> tuple[Integers, Integers, Floats] | None:
+        """The usual case, of flat numbers and whole epoch times. None if these are not that."""
+        if not self._simple:
+            return None
+        offsets, received, readings = zip(*arrivals, strict=True)
+        try:
+            rows = np.array(list(map(self._values, readings)), np.float64)
+            rows = rows.reshape(len(readings), -1)
+            if rows.shape[1] != len(self.config.variables):
+                return None
+            if not self.has_time:
+                return np.array(received, np.int64), np.array(offsets, np.int64), rows
+            times = np.array(list(map(itemgetter(self._time_paths[0]), readings)))
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return None
+        if times.dtype != np.int64 or times.ndim != 1 or not to_nanoseconds(times, self._unit):
+            return None
+        return times, np.array(offsets, np.int64), rows
+
+    def time(self, reading: Reading, received: int, last: int) -> int:
+        parts = [find(reading, path) for path in self._time_paths]
+        if not parts or (not self.config.time and parts[0] in (None, ABSENT)):
+            return received
+        if any(part is None or part is ABSENT for part in parts):
+            raise InvalidMessage(
+                "bad_time", f"it has no {listed(self._time_paths)}. {_has(reading)} Check `time`."
+            )
+        return self._times.read(" ".join(map(str, parts)), last)
+
+    def values(self, reading: Reading) -> list[tuple[int, float]]:
+        """The place and value of each variable that the reading mentions."""
+        config, values = self.config, []
+        for j, (name, path) in enumerate(config.variables.items()):
+            if (found := find(reading, path)) is not ABSENT:
+                values.append((j, number(found, name, config.missing_values)))
+        if not values:
+            raise InvalidMessage(
+                "no_values",
+                f"it has none of {listed(config.variables.values())}. {_has(reading)} Check "
+                "`variables`, or pick this stream's messages with `where`.",
+            )
+        return values
+
+
+def _has(reading: Reading) -> str:
+    names = [name[:40] for (name, _), _ in zip(leaves(reading), range(50), strict=False)]
+    return f"It has {listed(name for name in names if name != TIME) or 'no fields'}."
 
 
 class Sampler:
-    def __init__(self, name: str, config: StreamConfig) -> None:
-        self._name, self._config, self.clock = name, config, new_clock()
+    __slots__ = ("_assembler", "_name", "_reader", "clock")
+
+    def __init__(self, name: str, reader: Reader) -> None:
+        self._name, self._reader, self.clock = name, reader, new_clock()
+        assemble, variables = reader.config.assemble, len(reader.config.variables)
+        self._assembler = Assembler(assemble, variables) if assemble else None
 
     def assembly(self) -> bytes:
-        return b""
+        return msgspec.msgpack.encode(self._assembler.state) if self._assembler else b""
 
     def restore_assembly(self, data: bytes) -> None:
-        pass
+        if self._assembler:
+            self._assembler.state = msgspec.msgpack.decode(data, type=State)
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
-        config, found = self._config, []
-        for offset, time, fields in arrivals:
+        reader = self._reader
+        quick = None if self._assembler else reader.all_at_once(arrivals)
+        times, offsets, rows = quick or self._one_by_one(arrivals, output)
+        if reader.blanks:
+            rows[np.isin(rows, reader.blanks)] = np.nan
+        verdicts, worst = admit(times, rows, reader.has_time, self.clock)
+        samples = Samples(times, offsets, verdicts == AFTER_GAP, rows)
+        if worst <= AFTER_GAP:
+            return samples
+        output.counts["repeated"] += int((verdicts == REPEAT).sum())
+        output.rejected += [
+            Rejected(o, self._name, _LATE) for o in offsets[verdicts == LATE].tolist()
+        ]
+        return samples.part(verdicts <= AFTER_GAP)
+
+    def _one_by_one(
+        self, arrivals: Sequence[Arrival], output: Output
+    ) -> tuple[Integers, Integers, Floats]:
+        reader, assembler, made = self._reader, self._assembler, Made()
+        width = len(reader.config.variables)
+        last = assembler.state.latest if assembler else int(self.clock[LAST])
+        for offset, received, reading in arrivals:
             try:
-                time = parse_time(fields.get(config.time)) if config.time else time
-                found.append((time, offset, numbers(fields, config.variables)))
+                values, time = reader.values(reading), reader.time(reading, received, last)
             except InvalidMessage as error:
                 output.rejected.append(Rejected(offset, self._name, error))
-        times, offsets = (np.array([entry[n] for entry in found], np.int64) for n in (0, 1))
-        rows = np.array([entry[2] for entry in found]).reshape(-1, len(config.variables))
-        verdicts = admit(times, rows, config.has_time, self.clock)
-        for offset in offsets[verdicts == LATE].tolist():
-            late = InvalidMessage("late", "it is older than a sample that is already charted.")
-            output.rejected.append(Rejected(offset, self._name, late))
-        return Samples(times, offsets, verdicts == AFTER_GAP, rows).part(verdicts <= AFTER_GAP)
+                continue
+            last = max(last, time)
+            if assembler:
+                for place, cause in assembler.add(time, offset, values, made):
+                    output.rejected.append(Rejected(place, self._name, cause))
+            else:
+                made.append((time, offset, row := [math.nan] * width))
+                for j, value in values:
+                    row[j] = value
+        times, offsets = (np.array([entry[n] for entry in made], np.int64) for n in (0, 1))
+        return times, offsets, np.array([entry[2] for entry in made]).reshape(-1, width)

@@ -81,6 +81,7 @@ class Stream:
                 first = samples.part(slice(room))
                 self._tell(first, self._sensor_events(first), output)
                 self.history.add(first)
+                output.counts["learned"] += len(first.times)
                 if len(samples.times) < room:
                     return
                 self.waiting.add(samples.part(slice(room, None)))
@@ -119,6 +120,7 @@ class Stream:
 
     def _chart(self, monitor: core.Monitor, samples: Samples, output: Output) -> None:
         points = monitor.update(samples.rows, samples.after_gap)
+        output.counts["charted"] += len(samples.times)
         output.points.append(Charted(self, samples, monitor.baseline, points))
         times = np.concatenate((self.recent_times, samples.times))
         events = self._sensor_events(samples)

@@ -18,7 +18,7 @@ def dead_message(
     letter = {
         "schema": 1,
         "reason": error.reason,
-        "detail": str(error),
+        "detail": str(error).encode(errors="replace").decode()[:2000],
         "stream": stream,
         "source": {**partition._asdict(), "offset": record.offset},
         **_content("key", record.key, 4096),

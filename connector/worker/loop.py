@@ -105,6 +105,8 @@ class Worker:
         if self.writer.failure or self._full:
             found.append(f"InfluxDB: {self.writer.failure or 'too slow'}")
         for source, shard in self.tenure.shards.items() if self.tenure else ():
+            if postponed := shard.postponed:
+                found.append(postponed[1])
             for name, watch in list(shard.rejections.items()):
                 if watch.nearly_all:
                     found.append(f"nearly all messages of {name or source} are rejected")

@@ -75,7 +75,7 @@ def _restore_stream(context: Context, shard: Shard, name: str, stored: Stored) -
         alarm = records.OpenAlarm(snapshot.alarm_id, 0, {}) if snapshot.alarm_id else None
         announced = records.Announced(snapshot.identity, snapshot.told, alarm)
     old = announced.identity if announced else None
-    spec = context.catalog.spec(old.entry, old.values) if old else context.catalog.spec(name)
+    spec = context.catalog.find(old.entry, old.values) if old else context.catalog.find(name)
     if spec is None or spec.name != name or spec.config.topic != shard.source.topic:
         if announced:
             _close_alarm(context, shard, name, announced, "it is no longer in the config")

@@ -1,17 +1,18 @@
 """One source partition and the streams on it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import structlog
 
+from ..decode.readings import Arrival
 from ..errors import InvalidMessage
 from ..log.base import Message, Partition, Record
 from ..pipeline.catalog import Spec
+from ..pipeline.entry import Routed
 from ..pipeline.line import Line
 from ..pipeline.output import Output, Rejected
 from ..pipeline.router import Router
-from ..pipeline.sampler import Arrival
 from ..pipeline.stream import Origin
 from ..state import records
 from .context import Context
@@ -21,7 +22,6 @@ from .rejections import WINDOW, Rejections
 
 log = structlog.get_logger()
 
-Routed = dict[Spec, list[Arrival]]
 # No change of config would save these messages, so they never hold a partition.
 _NOT_THE_CONFIG = ("late", "wrong_partition")
 _MOST_WAITING_BYTES = 16 * 2**20
@@ -43,6 +43,7 @@ class Shard:
         self.rejections: dict[str | None, Rejections] = {}  # None is the partition as a whole
         self.held = False  # whether dead letters were thrown away, so that it must be read again
         self.hold_from = 0
+        self.postponed: tuple[float, str] | None = None  # until when, and why
 
     def new_stream(self, spec: Spec) -> Kept:
         reset = self._context.control.last_reset(spec.name, spec.entry)
@@ -54,14 +55,9 @@ class Shard:
     def route(self, batch: Sequence[Record], output: Output) -> Routed:
         return self._router.route(batch, output)
 
-    def unclaimed(self, routed: Routed) -> Iterator[tuple[str, Partition, records.Claim]]:
-        for spec in routed:
-            if self._context.control.owner(spec.name, self.topic_id) is None:
-                yield spec.name, self.source, records.Claim(self.topic_id, spec.entry)
-
     def apply(self, batch: Sequence[Record], routed: Routed, output: Output) -> None:
         """Chart a batch. `output` is this shard's alone, and has what `route` rejected."""
-        now = self._context.clock()
+        now, self.postponed = self._context.clock(), None
         for spec, arrivals in routed.items():
             owner = self._context.control.owner(spec.name, self.topic_id)
             if owner != self.source:
@@ -92,7 +88,9 @@ class Shard:
 
     @property
     def overloaded(self) -> bool:
-        """Whether too many samples are waiting for fits."""
+        """Whether it should read no more for now."""
+        if self.postponed and self._context.clock() < self.postponed[0]:
+            return True
         waiting = sum(len(kept.line.stream.waiting.data) for kept in self.fitting.values())
         return waiting > _MOST_WAITING_BYTES
 
@@ -109,6 +107,14 @@ class Shard:
     def _turn_away(
         self, spec: Spec, arrivals: list[Arrival], owner: Partition | None, output: Output
     ) -> None:
+        if owner is None:
+            error = InvalidMessage(
+                "too_many_streams",
+                f"{spec.entry} has its {spec.config.max_streams:,} streams already, so "
+                f"{spec.name} is not charted. Check `split_by`, or raise `max_streams`.",
+            )
+            output.rejected += [Rejected(arrival[0], spec.entry, error) for arrival in arrivals]
+            return
         error = InvalidMessage(
             "wrong_partition",
             f"{spec.name} is charted from {owner}, but also came on {self.source}. Key its "
@@ -121,7 +127,11 @@ class Shard:
         bad: defaultdict[str | None, set[int]] = defaultdict(set)
         for offset, name, _ in rejected:
             bad[name].add(offset)
-        seen = {spec.name: [a[0] for a in arrivals[-WINDOW:]] for spec, arrivals in routed.items()}
+        seen = {
+            spec.name: [arrival[0] for arrival in arrivals[-WINDOW:]]
+            for spec, arrivals in routed.items()
+            if self._context.control.owner(spec.name, self.topic_id)
+        }
         fine = {offset for name in seen for offset in seen[name] if offset not in bad[name]}
         fine.update(r.offset for r in rejected if r.error.reason in _NOT_THE_CONFIG)
         bad[None] = {entry.offset for entry in rejected} - fine
@@ -133,7 +143,7 @@ class Shard:
             before = watch.nearly_all
             watch.note(offsets, bad[name])
             if watch.nearly_all and not before and (name or not seen):
-                cause = next((r.error for r in reversed(rejected) if r.stream == name), "")
+                cause = next((r.error for r in reversed(rejected) if name in (None, r.stream)), "")
                 log.error(
                     "nearly all messages are rejected: check the config with `check --connect`",
                     stream=name, partition=str(self.source), cause=str(cause),
@@ -150,15 +160,18 @@ class Shard:
             )  # fmt: skip
         by_offset = {record.offset: record for record in batch}
         topic = self._context.kafka.dead_letter_topic
-        for index, (offset, name, error) in enumerate(sorted(rejected, key=lambda r: r.offset)):
-            self._context.counts[f"rejected:{error.reason}"] += 1
+        self._context.counts.update(f"rejected:{entry.error.reason}" for entry in rejected)
+        # One letter for each message and stream, however many of its readings are at fault.
+        once = {(entry.offset, entry.stream or ""): entry for entry in reversed(rejected)}
+        for index, (_, (offset, name, error)) in enumerate(sorted(once.items())):
             if not index and not self.held:
                 log.warning(
                     "a message was rejected", stream=name, partition=str(self.source),
                     offset=offset, reason=error.reason, cause=str(error),
                 )  # fmt: skip
             if not self.held:
-                record = by_offset[offset]
+                # A reading can be found at fault only later, when its bytes are gone.
+                record = by_offset.get(offset) or Record(offset, 0, None, None)
                 letter = dead_message(topic, error, name, self.source, record)
                 kept = self.changed.get(name or "")
                 (kept.letters if kept and offset <= kept.offset else self.letters).append(letter)

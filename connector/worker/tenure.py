@@ -4,13 +4,17 @@ Nothing here outlives a rebalance or a failure: the next tenure starts from the 
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 
 import structlog
 
+from ..decode.readings import Postponed
 from ..influx.lines import point_lines
 from ..influx.writer import Writer
 from ..log.base import Message, Partition, Record
+from ..pipeline.entry import Routed
 from ..pipeline.output import Output
+from ..state.records import Claim
 from .checkpoint import Checkpoint
 from .context import Context
 from .restore import restore
@@ -45,14 +49,22 @@ class Tenure:
     def process(self, batches: Mapping[Partition, Sequence[Record]]) -> None:
         """Chart the messages, hand the points to the writer, and publish the events at once."""
         outputs = {source: Output() for source in batches}
-        routed = {s: self.shards[s].route(batch, outputs[s]) for s, batch in batches.items()}
-        if claims := [c for s in batches for c in self.shards[s].unclaimed(routed[s])]:
+        routed = {}
+        for source, batch in batches.items():
+            try:
+                routed[source] = self.shards[source].route(batch, outputs[source])
+            except Postponed as error:
+                log.warning("messages cannot be decoded yet, and are kept", cause=str(error))
+                self.shards[source].postponed = self._context.clock() + 5, str(error)
+                self._log.start(source, batch[0].offset)
+                del outputs[source]
+        if claims := self._new_claims(routed):
             self.outdated |= self._context.control.claim(claims)
         for source, shard in self.shards.items():
-            if source not in batches and not shard.fitting:
+            if source not in routed and not shard.fitting:
                 continue
             output = outputs.get(source) or Output()
-            if source in batches:
+            if source in routed:
                 shard.apply(batches[source], routed[source], output)
                 self.silence.heard(shard)
             shard.finish_fits(output)
@@ -91,6 +103,21 @@ class Tenure:
         for shard in self.shards.values():
             shard.abandon()
 
+    def _new_claims(self, routed: dict[Partition, Routed]) -> list[tuple[str, Partition, Claim]]:
+        """For the streams that have no partition yet, as far as `max_streams` allows."""
+        control, claims = self._context.control, []
+        census = cache(control.census)
+        for source, streams in routed.items():
+            topic_id = self.shards[source].topic_id
+            for spec in streams:
+                if control.owner(spec.name, topic_id) is None:
+                    if spec.values:
+                        census(topic_id)[spec.entry] += 1
+                        if census(topic_id)[spec.entry] > spec.config.max_streams:
+                            continue
+                    claims.append((spec.name, source, Claim(topic_id, spec.entry)))
+        return claims
+
     def _due(self, unsaved: list[Shard]) -> list[Shard]:
         now, streams = self._context.clock(), sum(len(shard.changed) for shard in unsaved)
         interval = min(max(_INTERVAL, streams * _INTERVAL_A_STREAM), _LONGEST_INTERVAL)
@@ -109,7 +136,7 @@ class Tenure:
         """A stream that has never sent anything has no partition, so the first one misses it."""
         catalog = self._context.catalog
         for entry in catalog.topics[shard.source.topic]:
-            spec = catalog.spec(entry)
+            spec = catalog.find(entry)
             if spec and spec.config.stale_after and spec.name not in shard.streams:
                 owner = self._context.control.owner(spec.name, shard.topic_id)
                 if owner == shard.source or (owner is None and shard.source.partition == 0):

@@ -27,7 +27,11 @@ def errors(load, text):
     return str(caught.value).splitlines()
 
 
-@pytest.mark.parametrize("path", [*CONFIGS.glob("*.yaml"), CONFIGS / "plant"], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path",
+    [*CONFIGS.glob("*.yaml"), *CONFIGS.glob("formats/*.yaml"), CONFIGS / "plant"],
+    ids=lambda p: p.name,
+)
 def test_the_examples_are_valid(path):
     assert load_config(path).services()
 
@@ -128,9 +132,16 @@ def test_yaml_as_people_type_it(load):
         (STREAM + "    tags: {alarm: x}", "uses itself"),
         (STREAM + "    tags: {site: 'a\\'}", "backslash"),
         (STREAM + "kafka: {bootstrap_servers: h, alarm_topic: t}", "must differ"),
+        (STREAM + "    format: kepwar", "Did you mean `kepware`?"),
+        (STREAM + "    format: kepware", "needs `assemble"),
+        (STREAM + "    time_zone: Berlin", "such as Europe/Berlin"),
+        (STREAM + "    overrides: {m1: {tags: {a: b}}}", "needs `split_by`"),
+        (STREAM + "    split_by: m\n    overrides: {m1: {topic: u}}", "cannot be overridden"),
+        (STREAM + "    chart: {difference: [c]}", "not one of the variables"),
+        (STREAM.replace("a, b", ",".join(f"v{n}" for n in range(501))), "at most 500"),
         (b"streams: caf\xe9", "not UTF-8"),
     ],
-    ids=range(12),
+    ids=range(19),
 )
 def test_a_wrong_file_is_explained(load, text, message):
     assert message in errors(load, text)[0]

@@ -1,0 +1,200 @@
+"""`driftline init`: a working config from a sample of a topic or a file."""
+
+import json
+import re
+import sys
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ..config.load import load_config
+from ..config.services import KafkaConfig, RegistryConfig
+from ..config.source import FileOptions
+from ..decode.formats import NAMES, format_named
+from ..decode.readings import Options, Postponed, Reading
+from ..errors import Fatal, UserError
+from ..history.file import holds_messages, message_lines
+from ..history.numerals import AmbiguousNumber, decimal_mark, to_number
+from ..history.services import latest_records
+from ..history.survey import Survey, survey
+from ..history.tables import heads, is_numeric, no_progress
+from ..log.base import Record
+from ..log.connect import connect
+from ..pipeline.router import decode_all
+
+_SAMPLE = 4000
+
+
+def init_config(
+    source: str, out: Path, broker: str, registry: str | None, like: Path | None
+) -> None:
+    if out.exists():
+        raise UserError(f"{out}: exists already. Name another with --out.")
+    path, phase1 = Path(source), 2000
+    if path.is_file():
+        topic = re.sub(r"[^A-Za-z0-9._-]+", "-", path.stem).strip(".")[:200] or "line"
+        if holds_messages(path, FileOptions()):
+            lines = islice(message_lines(path, FileOptions(), no_progress), _SAMPLE)
+            options, readings = _decoded([Record(n, 0, None, line) for n, line in lines], None)
+        else:
+            options, readings = Options(), _table_readings(path)
+    elif not re.fullmatch(r"[A-Za-z0-9._-]+", source) or path.suffix.lower() in _FILES:
+        raise UserError(f"{source}: there is no such file, and it is not a topic's name.")
+    else:
+        topic, kafka = source, _kafka(broker, like)
+        broker = ",".join(kafka.bootstrap_servers)
+        with closing(connect(kafka, transactions=False)) as log:
+            recent = latest_records(log, topic, 1000)
+        options, readings = _decoded([r for part in recent.values() for r in part], registry)
+    found = survey(readings, options.format, format_named(options.format).ONLY_TAGS)
+    if not found.variables:
+        raise UserError(f"{source}: no numbers that vary were found in {len(readings):,} readings.")
+    if path.is_file() and len(readings) < _SAMPLE and not found.interval:
+        streams = len({str(r.get(p)) for p in found.split_by.values() for r in readings}) or 1
+        phase1 = max(len(readings) // streams // 2, len(found.variables) + 11)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(_config_text(topic, broker, registry, options, found, phase1), "utf-8")
+    load_config(out)
+    step = f"replay {out} {source}" if path.is_file() else f"check {out} --connect"
+    print(
+        f"Wrote {out}, with {len(found.variables)} variables. Read it, then try: driftline {step}"
+    )
+    if like:
+        print(f"Copy `tls` and `sasl` into it from {like}.", file=sys.stderr)
+
+
+_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
+
+
+def _kafka(broker: str, like: Path | None) -> KafkaConfig:
+    if like:
+        return load_config(like, services=["kafka"]).service_kafka()
+    try:
+        return KafkaConfig.model_validate({"bootstrap_servers": broker})
+    except ValidationError:
+        raise UserError("--kafka must be host:port.") from None
+
+
+def _decoded(records: list[Record], registry: str | None) -> tuple[Options, list[Reading]]:
+    if not (values := [record.value for record in records if record.value]):
+        raise UserError("There are no messages to learn the format from yet.")
+    votes = {name: sum(map(format_named(name).recognises, values)) for name in NAMES}
+    best = max(votes, key=votes.__getitem__)
+    name = best if votes[best] > len(values) / 2 else "json"
+    if name == "avro" and not registry:
+        raise UserError("These messages are Avro. Give the registry's URL with --schema-registry.")
+    try:
+        options = Options(name, registry=RegistryConfig(url=registry) if registry else None)
+        for _ in range(2):
+            arrivals, failed = decode_all(format_named(name).decoder(options), records, keyed=True)
+            if not arrivals:
+                raise UserError(f"No message could be read: {next(iter(failed.values()), '')}")
+            first = arrivals[0][2]
+            lists = [
+                k for k, v in first.items() if v and isinstance(v, list) and isinstance(v[0], dict)
+            ]
+            if options.records or not lists:
+                break
+            options = options._replace(records=lists[0])
+    except ValidationError:
+        raise UserError("--schema-registry must look like http://host:8081.") from None
+    except Postponed as error:
+        raise Fatal(str(error)) from None
+    return options, [reading for _, _, reading in arrivals]
+
+
+def _table_readings(path: Path) -> list[Reading]:
+    """The table that has the most numbers, under the fullest row of words above them."""
+    ways = [
+        (sum(is_numeric(c) for _, cells in head for c in cells), g, head)
+        for g, head in heads(path, FileOptions())
+    ]
+    regular = [
+        way
+        for way in ways
+        if way[2]
+        and any(
+            len(cells) == len(way[2][-1][1]) and not any(map(is_numeric, cells))
+            for _, cells in way[2]
+        )
+    ]
+    count, grid, head = max(regular or ways, key=lambda way: way[0])
+    if not count:
+        raise UserError(f"{path}: has no numbers in its first rows.")
+    start = next(
+        n for n, cells in head if any(map(is_numeric, cells)) and len(cells) > len(head[-1][1]) / 2
+    )
+    above = [cells for n, cells in head if n < start and not str(cells[0]).startswith("#")]
+    rows = [cells for n, cells in islice(grid.rows(no_progress), _SAMPLE + 100) if n >= start]
+    header = max(above, key=lambda cells: sum(map(bool, cells)), default=None)
+    names = [str(name) for name in header or (f"x{n + 1}" for n in range(len(rows[0])))]
+    try:
+        decimal = decimal_mark((cell for cells in rows[:200] for cell in cells), grid.delimiter)
+    except AmbiguousNumber:
+        decimal = "comma"  # either will do to find the columns; `replay` asks which is meant
+    return [
+        {n: to_number(c, decimal) for n, c in zip(names, cells, strict=False) if n}
+        for cells in rows
+    ]
+
+
+def _config_text(
+    topic: str, broker: str, registry: str | None, options: Options, found: Survey, phase1: int
+) -> str:
+    lines = [
+        "# Written by `driftline init`. Every key is explained in docs/config.md.",
+        "kafka:",
+        f"  bootstrap_servers: ${{KAFKA_BOOTSTRAP:-{broker}}}",
+        "influxdb:",
+        "  url: ${INFLUX_URL:-http://127.0.0.1:8086}",
+        "  bucket: spc",
+        "  token: ${INFLUX_TOKEN:-}",
+        *([f"schema_registry: {{url: {_text(registry)}}}"] if registry else []),
+        "",
+        "streams:",
+        f"  {_text(topic)}:",
+    ]
+    body = [f"topic: {_text(topic)}", f"format: {options.format}"]
+    body += [f"records: {_text(options.records)}"] if options.records else []
+    if found.time:
+        body.append(
+            f"time: [{', '.join(map(_text, found.time))}]"
+            if found.time[1:]
+            else f"time: {_text(found.time[0])}"
+        )
+        body.append("# time_zone: Europe/Berlin   # for times that name none; left out: UTC")
+    if found.ambiguous_dates:
+        body.append("# date_order: day_first      # or month_first; needed unless a day is over 12")
+    if found.measurement:
+        body.append(f"where: {{measurement: {_text(found.measurement)}}}")
+    for name, path in found.split_by.items():
+        body.append(f"split_by: {{{_text(name)}: {_text(path)}}}   # a stream for each value")
+    if found.interval:
+        body.append("# A sample at each interval, from each tag's last value.")
+        body.append(f"assemble: {{interval: {found.interval:g}s, hold: {60 * found.interval:g}s}}")
+    body.append("variables:   # keep those that belong to one process")
+    body += [f"  - {_text(path)}" for path in found.variables]
+    body += [f"  # - {_text(path)}   # {why}" for path, why in found.left_out.items()]
+    body += [
+        "# The first samples are taken as normal running. Or use `baseline`, from `driftline fit`.",
+        f"phase1: {{samples: {phase1}}}",
+        "chart:",
+        "  arl: 10000   # samples between false alarms; or false_alarm_every: 30d",
+        "# stale_after: 5m   # report silence",
+    ]
+    return "\n".join([*lines, *(f"    {line}" for line in body), ""])
+
+
+def _text(text: str) -> str:
+    """As YAML that reads back as the same text."""
+    if re.fullmatch(r"[A-Za-z][\w.-]*", text) and text.lower() != "null":
+        return text
+    quoted = json.dumps(text, ensure_ascii=False)
+    quoted = re.sub(
+        r"[\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff\ufffe\uffff]",
+        lambda m: f"\\u{ord(m[0]):04x}",
+        quoted,
+    )
+    return re.sub(r"\$(?=\{\w+(:-[^}]*)?\})", "$$", quoted)

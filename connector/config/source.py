@@ -1,0 +1,180 @@
+"""The keys of a stream that say where its samples come from, and how they are read."""
+
+import codecs
+import re
+from datetime import UTC
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from ..decode.formats import NAMES, format_named
+from ..decode.readings import KEY
+from ..decode.times import UNITS, TimeReader
+from .base import Duration, Invalid, Section, TagName, Text, Topic, suggestion
+
+MOST_VARIABLES = 500
+MOST_STREAMS = 100_000
+_MOST_STEPS = 100_000
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+
+def _named_paths(value: Any) -> Any:
+    """A list of paths, or a mapping from short names to paths, as the mapping."""
+    if not isinstance(value, list):
+        return value
+    paths: dict[Any, Any] = {}
+    for item in value:
+        if not isinstance(item, str | dict):
+            raise ValueError("must list names, or map short names to paths.")
+        for name, path in (item if isinstance(item, dict) else {item: item}).items():
+            if (name := "key" if name == KEY else name) in paths:
+                raise ValueError(f"names {name} twice. Remove one.")
+            paths[name] = path
+    return paths
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _variables(value: Any) -> Any:
+    if not isinstance(value, list | dict):
+        raise ValueError("must be a list, such as [a, b], or a mapping of `name: path`.")
+    return _named_paths(value)
+
+
+def _known_format(name: str) -> str:
+    if name not in NAMES:
+        raise ValueError(f"must be one of {', '.join(NAMES)}. {suggestion(name, NAMES)}".strip())
+    return name
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("must be a time zone such as Europe/Berlin or UTC.") from None
+    return name
+
+
+def _time_format(text: str) -> str:
+    text = {"µs": "us", "μs": "us"}.get(text, text)
+    if text not in (*UNITS, "excel") and not re.search("%[Yy]", text):
+        raise ValueError("must be s, ms, us, ns, excel, or a pattern such as %d/%m/%Y %H:%M:%S.")
+    return text
+
+
+def _encoding(name: str) -> str:
+    try:
+        b" ".decode(name, "replace")
+    except LookupError:
+        raise ValueError("must be an encoding such as utf-8, cp1252 or shift_jis.") from None
+    return codecs.lookup(name).name
+
+
+_PATHS = list[str | dict[str, str]] | dict[str, str]
+Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
+
+
+class Assemble(Section):
+    interval: Annotated[Duration, Field(ge=0.001)] = Field(description="Between samples.")
+    lateness: Duration | None = Field(default=None, description="Left out: one interval.")
+    hold: Duration | None = Field(
+        default=None, description="How long a value stands. Left out: 60 intervals."
+    )
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        for key in ("lateness", "hold"):
+            if (getattr(self, key) or 0) > _MOST_STEPS * self.interval:
+                raise Invalid({key: f"must be at most {_MOST_STEPS:,} intervals."})
+        return self
+
+
+class FileOptions(Section):
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
+        default=None, description="Left out: detected."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="Left out: detected."
+    )
+    sheet: Text | None = Field(default=None, description="Left out: the one with the columns.")
+
+
+class Source(Section):
+    topic: Topic = Field(description="The topic that carries the measurements.")
+    variables: Annotated[
+        dict[Text, Text], BeforeValidator(_variables, json_schema_input_type=_PATHS)
+    ] = Field(
+        min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
+    )
+    format: Annotated[str, AfterValidator(_known_format)] = Field(
+        default="json",
+        description="How messages are decoded.",
+        json_schema_extra={"enum": [*NAMES]},
+    )
+    records: Text | None = Field(default=None, description="The path of a list of records.")
+    tag_name: Text = Field(default=KEY, description="For single_tag: what names the tag.")
+    tag_value: Text = Field(default="value", description="For single_tag: its value.")
+    tag_quality: Text | None = Field(default=None, description="For single_tag: its quality.")
+    time: Annotated[Texts, Field(max_length=2)] = Field(
+        default=[], description="The field that holds the sample's time, or a date and a time."
+    )
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = Field(
+        default=None, description="s, ms, us, ns, excel or a strptime pattern. Left out: detected."
+    )
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = Field(
+        default=None, description="Of times that name none. Left out: UTC."
+    )
+    date_order: Literal["day_first", "month_first"] | None = Field(
+        default=None, description="For dates such as 01/02/2026."
+    )
+    missing_values: Texts = Field(default=[], description="Numbers or words that mean no reading.")
+    where: dict[Text, Texts] = Field(
+        default={}, description="Take only messages with these values."
+    )
+    split_by: Annotated[
+        dict[TagName, Text],
+        BeforeValidator(lambda v: _named_paths(_listed(v)), json_schema_input_type=str | _PATHS),
+    ] = Field(default={}, description="One stream for each value of these fields, or of $key.")
+    max_streams: int = Field(
+        default=10_000, ge=1, le=MOST_STREAMS, description="That split_by may discover."
+    )
+    assemble: Assemble | None = Field(default=None, description="Make samples from separate tags.")
+    file: FileOptions = Field(
+        default=FileOptions.model_construct(), description="For fit and replay."
+    )
+
+    @field_validator("missing_values", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        return [str(item) for item in _listed(value)] if not isinstance(value, dict) else value
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if self.format != "json" and format_named(self.format).ONLY_TAGS and not self.assemble:
+            raise Invalid(
+                {"format": "sends tags apart, so the stream needs `assemble: {interval: 1s}`."}
+            )
+        if self.in_names and not (self.assemble and self.in_names <= set(self.split_by.values())):
+            raise Invalid(
+                {"variables": "has a {placeholder}: add `assemble`, and name it in `split_by`."}
+            )
+        return self
+
+    @property
+    def has_time(self) -> bool:
+        """Whether a sample says when it was taken."""
+        return bool(self.time) or format_named(self.format).OWN_TIME
+
+    @cached_property
+    def in_names(self) -> set[str]:
+        """The placeholders in the variables' paths."""
+        paths = self.variables.values() if self.split_by else ()
+        return {name for path in paths for name in PLACEHOLDER.findall(path)}
+
+    def time_reader(self) -> TimeReader:
+        zone = ZoneInfo(self.time_zone) if self.time_zone else UTC
+        return TimeReader(self.time_format, zone, self.date_order)

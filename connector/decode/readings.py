@@ -1,0 +1,102 @@
+"""What every decoder yields, and how a value is found in it."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..errors import InvalidMessage, shown
+
+if TYPE_CHECKING:
+    from ..config.services import RegistryConfig
+
+# Fields by name, which may nest. None is a value that is missing or of bad quality.
+Reading = dict[str, Any]
+# From a message's key and value. It raises only `InvalidMessage` or `Postponed`.
+Decoder = Callable[[bytes | None, bytes], Sequence[Reading]]
+# A message's offset, its time in Kafka in nanoseconds, and one of its readings.
+Arrival = tuple[int, int, Reading]
+
+TIME = "$time"  # where a format that has its own time puts it
+KEY = "$key"  # the Kafka key, as text
+ABSENT: Any = object()
+MOST_BYTES = 4 * 2**20
+_BLANKS = frozenset(["", "null", "none", "na", "n/a", "#n/a", "-", "--"])
+
+
+class Options(NamedTuple):
+    """The config that decoding depends on. Streams with equal options share one decoding."""
+
+    format: str = "json"
+    records: str | None = None
+    tag_name: str = KEY
+    tag_value: str = "value"
+    tag_quality: str | None = None
+    registry: "RegistryConfig | None" = None
+
+
+class Postponed(Exception):
+    """A message cannot be decoded yet, through no fault of its own."""
+
+
+def unreadable(detail: str) -> InvalidMessage:
+    return InvalidMessage("unreadable", detail)
+
+
+def find(node: Any, path: str) -> Any:
+    """The value at a path such as `data.zones[0].temp`, or `ABSENT`. Names may hold dots."""
+    if isinstance(node, list):
+        index, _, rest = path.lstrip("[").replace("]", ".", 1).partition(".")
+        if not (index.isdecimal() and int(index) < len(node)):
+            return ABSENT
+        return find(node[int(index)], rest.lstrip(".")) if rest else node[int(index)]
+    if not isinstance(node, dict):
+        return ABSENT
+    if path in node:
+        return node[path]
+    for at, character in enumerate(path):
+        if character in ".[" and path[:at] in node:
+            found = find(node[path[:at]], path[at + (character == ".") :])
+            if found is not ABSENT:
+                return found
+    return ABSENT
+
+
+def leaves(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Every plain value in a reading, with its path."""
+    if isinstance(node, dict):
+        for key, value in node.items():
+            yield from leaves(value, f"{path}.{key}" if path else str(key))
+    elif isinstance(node, list):
+        for index, value in enumerate(node[:100]):
+            yield from leaves(value, f"{path}[{index}]")
+    else:
+        yield path, node
+
+
+def number(value: Any, name: str, blanks: Collection[str]) -> float:
+    """NaN for a missing value. `blanks` are more texts that mean missing."""
+    if value is None or value is ABSENT:
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+    except (TypeError, ValueError):
+        if isinstance(value, str) and (value.strip().lower() in _BLANKS or value.strip() in blanks):
+            return math.nan
+    raise InvalidMessage(
+        "bad_value",
+        f"{name} is {shown(value)}, not a number. If that means no reading, list it under "
+        "`missing_values`.",
+    )
+
+
+def label(value: Any) -> str | None:
+    """A plain value as it would be typed in the config. None if it is not plain."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value) if isinstance(value, int | float) else None

@@ -1,0 +1,54 @@
+"""Fetching schemas from a Confluent-compatible schema registry."""
+
+import json
+from typing import Any
+from urllib.parse import quote
+
+import urllib3
+
+from ..config.security import Tls, secret
+from ..config.services import RegistryConfig
+from ..errors import UserError
+from .readings import Postponed, unreadable
+
+_NO_SUCH = (40401, 40402, 40403)  # subject, version, schema
+
+
+class Registry:
+    def __init__(self, config: RegistryConfig) -> None:
+        self._config = config
+        context = Tls(ca_file=config.ca_file).context()
+        self._http = urllib3.PoolManager(ssl_context=context, timeout=3, retries=False)
+
+    def schemas(self, number: int) -> list[Any]:
+        """The schema with this id, after those that it refers to."""
+        found: dict[str, Any] = {}
+
+        def fetch(path: str, depth: int) -> None:
+            entry = self._get(path)
+            if entry.get("schemaType", "AVRO") != "AVRO" or depth > 20:
+                raise unreadable(f"its schema, number {number}, is not Avro that can be read.")
+            for other in entry.get("references") or ():
+                place = f"subjects/{quote(other['subject'], '')}/versions/{int(other['version'])}"
+                if place not in found:
+                    fetch(place, depth + 1)
+            found[path] = json.loads(entry["schema"])
+
+        fetch(f"schemas/ids/{number}", 0)
+        return list(found.values())
+
+    def _get(self, path: str) -> dict[str, Any]:
+        config, headers = self._config, {}
+        try:
+            if config.username:
+                password = secret(config.password, config.password_file) or ""
+                headers = urllib3.make_headers(basic_auth=f"{config.username}:{password}")
+            response = self._http.request("GET", f"{config.url}/{path}", headers=headers)
+            body = response.json() if response.status in (200, 404) else None
+        except (urllib3.exceptions.HTTPError, ValueError, UserError) as error:
+            raise Postponed(f"no answer from the schema registry {config.url}: {error}") from None
+        if isinstance(body, dict) and body.get("error_code") in _NO_SUCH:
+            raise unreadable(f"the schema registry has no {path}. Check `schema_registry`.")
+        if not isinstance(body, dict) or "schema" not in body:
+            raise Postponed(f"the schema registry {config.url} answered HTTP {response.status}")
+        return body

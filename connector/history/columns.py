@@ -1,0 +1,76 @@
+"""Finding a stream's fields among a table's headers."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..config.source import Source
+from ..decode.readings import KEY, TIME
+from .grids import Cell
+
+TIME_NAMES = ("time", "_time", "timestamp", "timestamp_ms", "datetime", "date_time", "ts")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """For each path in the config, its column."""
+
+    values: dict[str, int]
+    times: dict[str, int]
+    labels: dict[str, int]
+    lacking: list[str]
+    repeated: list[str]
+
+    @property
+    def found(self) -> int:
+        return len(self.values) + len(self.times)
+
+
+def match_columns(header: Sequence[Cell], config: Source) -> Columns:
+    names = [str(cell) for cell in header]
+    # From the exact name to ever looser ones: any case, without units, without a prefix.
+    loose = [_folded(name) for name in names]
+    bare = [_folded(re.sub(r"\s*[(\[][^()\[\]]*[)\]]$|^#\s*", "", name)) for name in names]
+    last = [_folded(name.rpartition(".")[2]) for name in names]
+    repeated = []
+
+    def column(*wanted: str) -> int | None:
+        for forms, fold in ((names, str), (loose, _folded), (bare, _folded), (last, _folded)):
+            for name in wanted:
+                if (count := forms.count(fold(name))) and fold(name):
+                    repeated.extend([name] * (count > 1))
+                    return forms.index(fold(name))
+        return None
+
+    values = {path: column(path, name) for name, path in config.variables.items()}
+    times = {path: column(path) for path in config.time}
+    if len(config.time) == 1 and None in times.values():  # InfluxDB's exports rename it
+        times = {config.time[0]: column(*(n for n in ("_time", "time") if n in names))}
+    elif not config.time and (config.has_time or config.assemble):
+        times = {TIME: column(*TIME_NAMES)}
+    labels = {path: column(path, name) for name, path in config.split_by.items()}
+    labels |= {
+        path: column("key" if path == KEY else path) for path in config.where if path not in labels
+    }
+    lacking = ["time" if p == TIME else p for p, at in (values | times).items() if at is None]
+    return Columns(_found(values), _found(times), _found(labels), lacking, repeated)
+
+
+def by_position(width: int, config: Source) -> Columns | None:
+    """For a table with no header: the time, if there is one, and then the variables."""
+    times = config.time or [TIME] * bool(config.has_time or config.assemble)
+    if width != len(times) + len(config.variables):
+        return None
+    values = {path: at for at, path in enumerate(config.variables.values(), len(times))}
+    return Columns(values, {path: at for at, path in enumerate(times)}, {}, [], [])
+
+
+def _found(columns: dict[str, int | None]) -> dict[str, int]:
+    return {path: at for path, at in columns.items() if at is not None}
+
+
+def _folded(name: str) -> str:
+    return re.sub(
+        r"[\s_\-\u200b\ufeff]+", " ", unicodedata.normalize("NFKC", name).casefold()
+    ).strip()

@@ -1,0 +1,107 @@
+"""The readings of the stream that a command was given, routed as the worker would route them."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from ..config.model import Config
+from ..decode.readings import Arrival, Postponed
+from ..errors import Fatal, InvalidMessage, UserError
+from ..files.baselines import load_baselines
+from ..log.connect import connect
+from ..pipeline.catalog import Catalog
+from ..pipeline.entry import Entry, Routed
+from ..pipeline.output import Output, Rejected
+from ..pipeline.router import Router
+from .file import HistoryFile
+from .grids import Progress
+
+_SHOWN = 10
+
+
+class Feed:
+    """Each method yields batches, and adds what it rejects to `output`."""
+
+    def __init__(self, config: Config, stream: str | None, output: Output, baselines: bool) -> None:
+        self.entry, self._values = config.choose(stream)
+        self._config = config.model_copy(
+            update={"streams": {self.entry: config.streams[self.entry]}}
+        )
+        self._baselines = load_baselines(self._config) if baselines else {}
+        self._output, self._place = output, ""
+        self.catalog = Catalog(self._config, self._baselines)
+        self.rows = self.skipped = 0
+
+    def settle(self, **changes: object) -> None:
+        """Change some keys of the entry."""
+        stream = self._config.streams[self.entry].model_copy(update=changes)
+        overrides = {k: v.model_copy(update=changes) for k, v in stream.overrides.items()}
+        self._config.streams[self.entry] = stream.model_copy(update={"overrides": overrides})
+        self.catalog = Catalog(self._config, self._baselines)
+
+    def file(self, path: Path, progress: Progress) -> Iterator[Routed]:
+        file = HistoryFile(path, self._config.streams[self.entry], self.catalog.options(self.entry))
+        self.settle(time=file.config.time, date_order=file.config.date_order)
+        entry, self._place = Entry(self.catalog, self.entry, self._values), f"{path}:"
+        for batch in file.batches(progress):
+            arrivals = []
+            for line, reading in batch:
+                self.rows += 1
+                if isinstance(reading, InvalidMessage):
+                    self._output.rejected.append(Rejected(line, None, reading))
+                else:
+                    arrivals.append((line, self.rows, reading))
+            yield self._assigned(entry, arrivals)
+
+    def influxdb(self, measurement: str, span: tuple[int, int]) -> Iterator[Routed]:
+        from .services import influx_readings
+
+        self.settle(time=["time"], time_format="ns")
+        entry, self._place = Entry(self.catalog, self.entry, self._values), "InfluxDB, row "
+        influx = self._config.service_influxdb()
+        for arrivals in influx_readings(influx, entry.config, self._values, measurement, span):
+            self.rows += len(arrivals)
+            yield self._assigned(entry, arrivals)
+
+    def kafka(self, since: int, finished: Callable[[], bool]) -> Iterator[Routed]:
+        """`finished` says when the samples have passed the end of the range."""
+        from .services import partitions_of, records_since
+
+        topic = self._config.streams[self.entry].topic
+        router = Router(self.catalog, topic)
+        with closing(connect(self._config.service_kafka(), transactions=False)) as log:
+            for partition in partitions_of(log, topic):
+                self._place = f"{partition}, offset "
+                for records in records_since(log, partition, since):
+                    self.rows += len(records)
+                    try:
+                        yield self._chosen(router.route(records, self._output))
+                    except Postponed as error:
+                        raise Fatal(str(error)) from None
+                    if finished():
+                        return
+
+    def report_rejections(self) -> None:
+        """Call it after each batch. Rows are skipped as the worker would, unless most are bad."""
+        rejected = sorted(self._output.rejected, key=lambda entry: entry.offset)
+        self._output.rejected.clear()
+        if rejected and self.skipped + len(rejected) > self.rows / 2:
+            raise UserError(f"{self._place}{rejected[0].offset}: {rejected[0].error}")
+        for offset, _, error in rejected[: max(_SHOWN - self.skipped, 0)]:
+            print(f"{self._place}{offset}: skipped: {error}", file=sys.stderr)
+        self.skipped += len(rejected)
+
+    def report_totals(self) -> None:
+        if repeated := self._output.counts["repeated"]:
+            print(f"Dropped {repeated:,} exact repeats.", file=sys.stderr)
+        if self.skipped:
+            print(f"Skipped {self.skipped:,} of {self.rows:,} rows.", file=sys.stderr)
+
+    def _assigned(self, entry: Entry, arrivals: list[Arrival]) -> Routed:
+        routed: Routed = {}
+        entry.assign(arrivals, routed, self._output)
+        return self._chosen(routed)
+
+    def _chosen(self, routed: Routed) -> Routed:
+        return {s: a for s, a in routed.items() if not self._values or s.values == self._values}

@@ -1,0 +1,142 @@
+"""Guessing a stream's config from some of its readings, for `driftline init`."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from driftline.core.covariance import dependent
+
+from ..config.source import MOST_VARIABLES
+from ..decode.readings import KEY, TIME, Reading, label, leaves
+from ..decode.times import AmbiguousDate, TimeReader
+from ..errors import InvalidMessage
+from ..influx.tags import POINT_NAMES
+
+_TIME_NAME = re.compile(r"(?i)time|date|stamp|zeit|(^|[._])(ts|t)$")
+_INTERVALS = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 300, 900, 3600)
+_BOOKKEEPING = re.compile(r"^(fields|tags)\.|^(name|timestamp|timestamp_ms|value|DataSetWriterId)$")
+
+
+@dataclass
+class Survey:
+    variables: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # with the reason
+    time: list[str] = field(default_factory=list)
+    ambiguous_dates: bool = False
+    measurement: str | None = None
+    split_by: dict[str, str] = field(default_factory=dict)
+    interval: float | None = None
+
+
+def survey(readings: list[Reading], format_name: str, only_tags: bool) -> Survey:
+    found = Survey()
+    if format_name in ("line_protocol", "telegraf_json"):
+        names = [str(reading.get("measurement")) for reading in readings]
+        found.measurement = max(dict.fromkeys(names), key=names.count)
+        readings = [r for r, name in zip(readings, names, strict=True) if name == found.measurement]
+    columns: defaultdict[str, dict[int, Any]] = defaultdict(dict)
+    for row, reading in enumerate(readings):
+        for path, value in leaves(reading):
+            own = format_name not in ("json", "avro") and _BOOKKEEPING.search(path)
+            if value not in (None, "") and not (own and (only_tags or path != "value")):
+                columns[path][row] = value
+    if TIME not in columns:
+        found.time = _time_paths(columns, found)
+    times = _times(columns, found.time or [TIME])
+    _choose_variables(
+        {p: c for p, c in columns.items() if p not in (TIME, KEY, *found.time)}, found
+    )
+    if only_tags:
+        steps = (
+            np.diff(sorted({times[r] for r in columns[p] if r in times})) for p in found.variables
+        )
+        typical = median([float(np.median(s)) / 1e9 for s in steps if len(s)] or [1])
+        found.interval = next((i for i in _INTERVALS if i >= 0.8 * typical), _INTERVALS[-1])
+    else:
+        found.split_by = _split(columns, found, len(readings))
+    return found
+
+
+def _time_paths(columns: dict[str, dict[int, Any]], found: Survey) -> list[str]:
+    named = sorted(columns, key=lambda path: not _TIME_NAME.search(path))
+    clocks = [
+        p
+        for p in named
+        if re.fullmatch(r"\d\d?:\d\d[\d:.,]*( ?[AP]M)?", str(next(iter(columns[p].values()))))
+    ]
+    for path in named:
+        value = next(iter(columns[path].values()))
+        try:
+            time = TimeReader().read(value)
+        except AmbiguousDate:
+            found.ambiguous_dates, time = True, 10**18
+        except InvalidMessage:
+            continue
+        numeric = _number(value) is not None
+        if 9 * 10**17 < time < 4 * 10**18 and (_TIME_NAME.search(path) or not numeric):
+            return [path, *clocks[:1]] if not numeric and ":" not in str(value) else [path]
+    return []
+
+
+def _times(columns: dict[str, dict[int, Any]], paths: list[str]) -> dict[int, int]:
+    times = {}
+    for row, value in columns.get(paths[0], {}).items():
+        try:
+            times[row] = TimeReader().read(value)
+        except InvalidMessage:
+            continue
+    return times
+
+
+def _choose_variables(columns: dict[str, dict[int, Any]], found: Survey) -> None:
+    numbers: dict[str, dict[int, float]] = {}
+    for path, cells in columns.items():
+        values = {row: n for row, cell in cells.items() if (n := _number(cell)) is not None}
+        if len(values) < 0.9 * len(cells):
+            continue
+        series = np.array(list(values.values()))
+        whole = bool((series == series.round()).all())
+        if len(series) > 5 and len(set(series)) == 1:
+            found.left_out[path] = "constant"
+        elif len(series) > 20 and whole and len(set(series)) <= 3:
+            found.left_out[path] = "looks like a state or a label"
+        elif len(series) > 20 and whole and (series[1:] >= series[:-1]).all():
+            found.left_out[path] = "looks like a counter"
+        elif len(numbers) >= MOST_VARIABLES:
+            found.left_out[path] = "too many variables"
+        else:
+            numbers[path] = values
+    rows = sorted(set.intersection(*map(set, numbers.values()))) if numbers else []
+    while len(rows) > len(numbers) + 10 and len(numbers) > 1:
+        table = np.array([[values[row] for row in rows] for values in numbers.values()])
+        if not np.ptp(table, axis=1).all() or not (tied := dependent(np.cov(table), list(numbers))):
+            break
+        found.left_out[tied[-1]] = "follows from the others"
+        del numbers[tied[-1]]
+    found.variables = list(numbers)
+
+
+def _split(columns: dict[str, dict[int, Any]], found: Survey, count: int) -> dict[str, str]:
+    """A text field, or else the key, whose few values take turns."""
+    for path in sorted(columns, key=lambda path: path == KEY):
+        texts = [label(value) for value in columns[path].values()]
+        if path in (TIME, *found.time, *found.variables) or len(texts) < count:
+            continue
+        turns = sum(a != b for a, b in pairwise(texts))
+        textual = path == KEY or _number(texts[0]) is None
+        if textual and 1 < len(set(texts)) <= count / 3 and (turns > count / 3 or path == KEY):
+            name = re.sub(r"\W", "", path.rpartition(".")[2]).lstrip("_") or "part"
+            return {f"source_{name}" if name in POINT_NAMES else name: path}
+    return {}
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return float(value) if abs(float(value)) < 1e75 else None
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,96 @@
+"""One entry of the config: which readings are its own, and which of its streams each is for."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+from ..config.source import PLACEHOLDER
+from ..decode.formats import format_named
+from ..decode.readings import ABSENT, KEY, TIME, Arrival, Reading, find, label
+from ..errors import InvalidMessage, shown
+from .catalog import Catalog, Spec
+from .output import Output, Rejected
+
+Routed = dict[Spec, list[Arrival]]
+
+
+class Entry:
+    """With `assumed`, as for a file, a field that is not there passes any filter, and such
+    readings go to the stream with those values of `split_by`."""
+
+    def __init__(self, catalog: Catalog, name: str, assumed: tuple[str, ...] | None = None) -> None:
+        self._catalog, self._name, self._assumed = catalog, name, assumed
+        self.config = config = catalog.config.streams[name]
+        self._paths, self._sources = tuple(config.split_by.values()), set(config.variables.values())
+        self.uses_key = KEY in (*self._paths, *config.where)
+        self._specs: dict[tuple[str | None, ...], Spec] = {}
+        self._patterns = [(path, _pattern(path)) for path in self._sources if config.in_names]
+        self._match = lru_cache(100_000)(self._match_tag)
+        # The names of its tags, if a reading can be told to be its own by those alone.
+        plain = format_named(config.format).ONLY_TAGS and not config.in_names
+        self.tags = {p.partition("[")[0] for p in self._sources} if plain else None
+
+    def assign(self, arrivals: list[Arrival], routed: Routed, output: Output) -> None:
+        for path, values in self.config.where.items():
+            arrivals = [a for a in arrivals if self._passes(find(a[2], path), values)]
+        if self._patterns:
+            arrivals = [(*a[:2], reading) for a in arrivals for reading in self._by_name(a[2])]
+        elif self.config.assemble:  # other tags' messages are no fault
+            arrivals = [
+                a for a in arrivals if any(find(a[2], p) is not ABSENT for p in self._sources)
+            ]
+        if len(self._specs) > 2 * self.config.max_streams:
+            self._specs.clear()
+        if not self._paths:
+            if arrivals:
+                routed[self._specs.get(()) or self._spec(())] = arrivals
+            return
+        for arrival in arrivals:
+            values_ = tuple([label(find(arrival[2], path)) for path in self._paths])
+            try:
+                spec = self._specs.get(values_) or self._spec(values_)
+            except InvalidMessage as error:
+                output.rejected.append(Rejected(arrival[0], self._name, error))
+            else:
+                routed.setdefault(spec, []).append(arrival)
+
+    def _passes(self, value: object, wanted: list[str]) -> bool:
+        return label(value) in wanted or (value is ABSENT and self._assumed is not None)
+
+    def _spec(self, found: tuple[str | None, ...]) -> Spec:
+        values = tuple(value for value in found if value is not None)
+        if len(values) < len(found):
+            if self._assumed is None or values:
+                path = self._paths[found.index(None)]
+                raise InvalidMessage("bad_tag", f"it has no {path} to split by. Check `split_by`.")
+            values = self._assumed
+        try:
+            spec = self._specs[found] = self._catalog.stream(self._name, values)
+        except ValueError as error:
+            raise InvalidMessage("bad_tag", f"{shown('/'.join(values))} {error}") from None
+        return spec
+
+    def _by_name(self, reading: Reading) -> Iterator[Reading]:
+        """A reading for each tag whose name fits a variable's path, with the placeholders set."""
+        if self._assumed is not None and not self._sources.isdisjoint(reading):
+            yield reading  # from a table, whose columns are already matched
+            return
+        rest = {name: reading[name] for name in self._carried if name in reading}
+        for name, value in reading.items():
+            if len(name) < 1000 and (match := self._match(name)):
+                yield {**rest, **match[1], match[0]: value}
+
+    @property
+    def _carried(self) -> list[str]:
+        return [TIME, *self.config.time, *self._paths]
+
+    def _match_tag(self, name: str) -> tuple[str, dict[str, str]] | None:
+        for path, pattern in self._patterns:
+            if match := pattern.fullmatch(name):
+                return path, dict(zip(PLACEHOLDER.findall(path), match.groups(), strict=True))
+        return None
+
+
+def _pattern(path: str) -> re.Pattern[str]:
+    """A placeholder stands for one level of a name, up to the next `.` or `/`."""
+    return re.compile("([^./]{1,100})".join(map(re.escape, PLACEHOLDER.split(path)[::2])))
