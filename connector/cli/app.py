@@ -124,6 +124,17 @@ def reset(
 
 
 @app.command()
+def dashboards(
+    config: ConfigPath,
+    out: Annotated[Path, Option(help="The folder to write to.")],
+) -> None:
+    """Write dashboards for Chronograf and Grafana, and alert rules for Kapacitor."""
+    from .dashboards import write_dashboards
+
+    write_dashboards(config, out)
+
+
+@app.command()
 def demo(
     kafka: Annotated[str | None, Option(help="Use this broker, not the in-process log.")] = None,
     influxdb: Annotated[str | None, Option(help="Write to database `spc` at this URL.")] = None,

@@ -1,0 +1,1 @@
+"""Dashboards and alert rules for a config, ready to load."""
