@@ -1,17 +1,21 @@
 # From the repository's root: docker build --file docker/Dockerfile --tag driftline .
 
-FROM python:3.11-slim AS build
+FROM python:3.11-slim AS base
+# Code that is compiled for no processor in particular loads on every node, and gives the same bits.
+ENV PATH=/opt/driftline/bin:$PATH \
+    NUMBA_CPU_NAME=generic \
+    PYTHONUNBUFFERED=1
+
+FROM base AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/driftline && /opt/driftline/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/driftline \
+    && /opt/driftline/bin/pip install --no-cache-dir '.[avro,fast]' \
+    && /opt/driftline/bin/python -m driftline.connector.worker.precompile
 
-FROM python:3.11-slim
+FROM base
 RUN useradd --uid 10001 --create-home driftline
 COPY --from=build /opt/driftline /opt/driftline
-# numba would keep the compiled kernel beside the code, where this user cannot write.
-ENV PATH=/opt/driftline/bin:$PATH \
-    NUMBA_CACHE_DIR=/tmp/numba \
-    PYTHONUNBUFFERED=1
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 10001
 WORKDIR /home/driftline

@@ -1,4 +1,5 @@
 import os
+import shutil
 import socket
 import sys
 from types import SimpleNamespace
@@ -14,6 +15,10 @@ settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=
 settings.load_profile("seeded")
 
 
+def give_up(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(autouse=True)
 def default_logging():
     structlog.reset_defaults()
@@ -27,8 +32,12 @@ def stack():
         try:
             socket.create_connection((host, int(port)), 2).close()
         except OSError:
-            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
             give_up(f"nothing listens on {address}: run `make stack-up`")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or give_up("there is no chromium: apt-get install chromium")
 
 
 @pytest.fixture

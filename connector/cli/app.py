@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ app = typer.Typer(
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file, or a folder of them.")]
 DataFile = Annotated[Path, Argument(metavar="FILE", help="The samples, one to a row.")]
+Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a report to this page.")]
 StreamName = Annotated[str | None, Option(help="Which stream, if the config has several.")]
 
 
@@ -75,12 +77,13 @@ def fit(
     exclude_outliers: Annotated[
         bool, Option("--exclude-outliers", help="Leave out the rows that are out of control.")
     ] = False,
+    report: Report = None,
 ) -> None:
     """Learn a baseline (Phase I) from a history."""
     from .fit import HistoryChoice, fit_history
 
     choice = HistoryChoice(file, service, since, until, measurement)
-    fit_history(config, choice, stream, out, exclude_outliers)
+    fit_history(config, choice, stream, out, exclude_outliers, report)
 
 
 @app.command()
@@ -89,11 +92,12 @@ def replay(
     file: DataFile,
     stream: StreamName = None,
     alarms: Annotated[Path | None, Option(help="Write the events here, as JSON Lines.")] = None,
+    report: Report = None,
 ) -> None:
     """Run both phases on a file, and print the points as CSV."""
     from .replay import replay_file
 
-    replay_file(config, file, stream, alarms)
+    replay_file(config, file, stream, alarms, report)
 
 
 state = typer.Typer(help="Look at or reset the streams' saved state.", no_args_is_help=True)
@@ -135,25 +139,35 @@ def dashboards(
 
 
 @app.command()
+def schema(kind: Annotated[Literal["config", "event"], Argument(help="config or event")]) -> None:
+    """Print a JSON Schema: of the config, for editors, or of events."""
+    from ..config.schemas import config_schema, event_schema
+
+    print(json.dumps(config_schema() if kind == "config" else event_schema(), indent=1))
+
+
+@app.command()
 def demo(
     kafka: Annotated[str | None, Option(help="Use this broker, not the in-process log.")] = None,
     influxdb: Annotated[str | None, Option(help="Write to database `spc` at this URL.")] = None,
+    report: Report = None,
 ) -> None:
     """Simulate mould lines with faults, and watch the worker find them."""
     from ..demo.show import show_demo
 
-    show_demo(kafka, influxdb)
+    show_demo(kafka, influxdb, report)
 
 
 @app.command()
 def simulate(
     config: ConfigPath,
     rate: Annotated[float, Option(min=0.01, help="Samples a second for each stream.")] = 10,
+    samples: Annotated[int | None, Option(min=1, help="Stop after this many.")] = None,
 ) -> None:
     """Publish simulated samples, with faults, to the topics of a trial config."""
     from ..demo.publish import publish_simulated
 
-    publish_simulated(config, rate)
+    publish_simulated(config, rate, samples)
 
 
 def main() -> None:

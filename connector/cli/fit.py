@@ -17,6 +17,8 @@ from ..pipeline.learning import learn
 from ..pipeline.output import Output
 from ..pipeline.sampler import Sampler
 from ..pipeline.samples import SampleQueue
+from ..report.page import write_report
+from ..report.recording import Recording
 from .outputs import print_baseline, refuse_overwriting
 from .progress import progress
 
@@ -65,11 +67,16 @@ class _History:
 
 
 def fit_history(
-    config_path: Path, choice: HistoryChoice, name: str | None, out: Path, exclude: bool
+    config_path: Path,
+    choice: HistoryChoice,
+    name: str | None,
+    out: Path,
+    exclude: bool,
+    page: Path | None,
 ) -> None:
     if (choice.file is None) == (choice.service is None):
         raise UserError("Give a FILE, or `--from kafka` or `--from influxdb`, but not both.")
-    refuse_overwriting([out], [config_path, choice.file])
+    refuse_overwriting([out, page], [config_path, choice.file])
     config = load_config(
         config_path, services=[choice.service or "", "schema_registry"] if choice.service else ()
     )
@@ -96,14 +103,20 @@ def fit_history(
         )
     spec, _, queue = history.stream
     stream, samples = spec.config, queue.drain()
+    timed = stream.has_time or not choice.file
     if exclude:
         chart = stream.chart.model_copy(update={"exclude_outliers": True})
         stream = stream.model_copy(update={"chart": chart})
     with progress("Fitting and calibrating") as report:
-        baseline = learn(stream, samples, stream.has_time or not choice.file, report)
+        baseline = learn(stream, samples, timed, report)
     write_baseline(baseline, out)
     print_baseline(baseline)
     print(f"Wrote {out}. Name it under the stream's `baseline` to use it.")
+    if page:
+        recording = Recording(spec.name, timed, len(baseline.names))
+        recording.add_history(samples, baseline)
+        write_report(recording, page)
+        print(f"Wrote {page}.")
 
 
 def _moment(text: str | None, reader: TimeReader, default: int) -> int:

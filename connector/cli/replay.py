@@ -14,15 +14,19 @@ from ..history.feed import Feed
 from ..pipeline.line import Line
 from ..pipeline.output import Charted, Output
 from ..pipeline.stream import Origin
+from ..report.page import write_report
+from ..report.recording import Recording
 from .outputs import refuse_overwriting
 from .progress import progress
 
 
-def replay_file(config_path: Path, file: Path, name: str | None, alarms: Path | None) -> None:
-    refuse_overwriting([alarms], [config_path, file])
+def replay_file(
+    config_path: Path, file: Path, name: str | None, alarms: Path | None, report: Path | None
+) -> None:
+    refuse_overwriting([alarms, report], [config_path, file])
     feed = Feed(load_config(config_path, services=()), name, output := Output(), baselines=True)
     lines: dict[str, Line] = {}
-    printed = False
+    printed, recording = False, None
     with ExitStack() as stack:
         events = stack.enter_context(alarms.open("wb")) if alarms else None
         for routed in feed.file(file, stack.enter_context(progress("Replaying"))):
@@ -31,6 +35,15 @@ def replay_file(config_path: Path, file: Path, name: str | None, alarms: Path | 
                     if len(lines) >= spec.config.max_streams:
                         raise UserError(
                             f"{file}: holds over `max_streams` streams. Check `split_by`."
+                        )
+                    if report and lines:
+                        raise UserError(
+                            f"{file}: holds several streams, such as {spec.name}, and a report is "
+                            "of one. Choose it with --stream."
+                        )
+                    if report:
+                        recording = Recording(
+                            spec.name, spec.config.has_time, len(spec.config.variables)
                         )
                     lines[spec.name] = Line(spec, Origin())
                 lines[spec.name].take(arrivals, output)
@@ -42,10 +55,15 @@ def replay_file(config_path: Path, file: Path, name: str | None, alarms: Path | 
             for charted in output.points:
                 _print_points(charted, header=not printed)
                 printed = True
-            output.points, output.events = [], []
+            if recording:
+                recording.add(output)
+            output.points, output.events, output.learned = [], [], []
     feed.report_totals()
     if not printed:
         _explain_silence(file, lines)
+    if report and recording:
+        write_report(recording, report)
+        print(f"Wrote {report}.", file=sys.stderr)
 
 
 def _print_points(charted: Charted, header: bool) -> None:

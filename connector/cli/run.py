@@ -7,17 +7,20 @@ from pathlib import Path
 
 def run_worker(path: Path) -> None:
     # The handlers come before the slow imports, so that an early signal also ends cleanly.
-    stop = threading.Event()
+    stop, reload = threading.Event(), threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: reload.set())
 
     from ..config.load import load_config
     from ..pipeline.catalog import Catalog
-
-    catalog = Catalog(load_config(path))
-    catalog.config.services()
-    catalog.config.check_files()
-
     from ..worker.process import run_process
 
-    run_process(catalog, stop)
+    def load() -> Catalog:
+        config = load_config(path)
+        config.services()
+        config.check_files()
+        return Catalog(config)
+
+    run_process(load, stop, reload)

@@ -166,6 +166,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: Path) -> str:
     line = "".join(text.splitlines()[number : number + 1])
     if "\t" in line:
         return f"{path}:{number + 1}: has a tab, which YAML does not allow here. Use spaces."
+    if "\xa0" in "".join(text.splitlines()[max(number - 1, 0) : number + 1]):
+        return f"{path}:{number + 1}: has a no-break space, or follows one. Use plain spaces."
     remedy = "Check the indentation, brackets and quotes there"
     if error.context_mark and error.context_mark.line != number:
         remedy += f" and from line {error.context_mark.line + 1} on"

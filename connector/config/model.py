@@ -10,7 +10,7 @@ from ..decode.formats import format_named
 from ..decode.readings import Options
 from ..errors import UserError
 from .base import Invalid, Section, TagText, suggestion
-from .services import InfluxConfig, KafkaConfig, RegistryConfig
+from .services import HttpConfig, InfluxConfig, KafkaConfig, RegistryConfig
 from .source import MOST_STREAMS
 from .stream import StreamConfig
 
@@ -19,6 +19,7 @@ class Config(Section):
     kafka: KafkaConfig | None = Field(default=None, description="Needed by the worker.")
     influxdb: InfluxConfig | None = Field(default=None, description="Needed by the worker.")
     schema_registry: RegistryConfig | None = Field(default=None, description="For format avro.")
+    http: HttpConfig = Field(default_factory=HttpConfig, description="The worker's endpoints.")
     streams: dict[TagText, StreamConfig] = Field(
         min_length=1, max_length=MOST_STREAMS, description="By name."
     )

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from ..errors import UserError
-from .base import Duration, File, Invalid, Section, Text, Topic
+from .base import Duration, File, Invalid, Section, TagText, Text, Topic
 from .security import Sasl, Tls, one_source, secret
 
 
@@ -54,7 +54,7 @@ class KafkaConfig(Section):
         BeforeValidator(_servers, json_schema_input_type=str | list[str]),
         Field(min_length=1, description="The brokers, as host:port."),
     ]
-    group_id: Text = Field(
+    group_id: TagText = Field(
         default="driftline", description="Workers with one group share the work."
     )
     alarm_topic: Topic = Field(default="driftline.alarms", description="Where events go.")
@@ -130,6 +130,16 @@ class InfluxConfig(Section):
         self.authorization()
         if self.ca_file:
             Tls(ca_file=self.ca_file).context()
+
+
+class HttpConfig(Section):
+    port: int | None = Field(
+        default=None,
+        ge=1,
+        le=65_535,
+        description="For /healthz, /readyz and /metrics. Left out: off.",
+    )
+    host: Text = Field(default="127.0.0.1", description="The address to listen on.")
 
 
 class RegistryConfig(Section):

@@ -143,9 +143,7 @@ class Source(Section):
         default=10_000, ge=1, le=MOST_STREAMS, description="That split_by may discover."
     )
     assemble: Assemble | None = Field(default=None, description="Make samples from separate tags.")
-    file: FileOptions = Field(
-        default=FileOptions.model_construct(), description="For fit and replay."
-    )
+    file: FileOptions = Field(default_factory=FileOptions, description="For fit and replay.")
 
     @field_validator("missing_values", mode="before")
     @classmethod

@@ -1,9 +1,11 @@
 """`driftline demo`: the real worker on simulated lines, and its alarms beside their causes."""
 
 import logging
+import tempfile
 import time
 from contextlib import closing
 from itertools import islice
+from pathlib import Path
 
 import msgspec
 from rich.console import Console
@@ -20,19 +22,29 @@ from ..log.memory import MemoryBroker, MemoryLog
 from ..logs import configure_logs
 from ..pipeline.catalog import Catalog
 from ..pipeline.events import Event
+from ..pipeline.line import Line
+from ..pipeline.output import Output
+from ..pipeline.router import Router
+from ..pipeline.stream import Origin
+from ..report.page import write_report
+from ..report.recording import Recording
 from ..worker.loop import Worker
 from .lines import COVARIANCE, MEAN, VARIABLES, Fault, flat_json, simulate
 
+_REPORTED = "mould-1"
 HISTORY, SAMPLES = 3000, 4500
 LINES = {
-    "mould-1": ("cavity runs 0.3 too hot", [Fault(1, 3400, 3700, step=2)]),
+    "mould-1": (
+        "cavity runs 0.3 too hot; later the barrel is cold",
+        [Fault(1, 3400, 3700, step=2), Fault(2, 4100, 4250, step=-2)],
+    ),
     "mould-2": ("chiller drifts down", [Fault(3, 3300, 4100, drift=-3)]),
     "mould-3": ("the nozzle sensor turns noisy", [Fault(0, 3800, 4100, noise=2)]),
     "mould-4": ("none", []),
 }
 
 
-def show_demo(broker: str | None, influx_url: str | None) -> None:
+def show_demo(broker: str | None, influx_url: str | None, page: Path | None) -> None:
     configure_logs(logging.CRITICAL)
     console, status = Console(markup=False, highlight=False), Console(stderr=True)
     name = f"driftline-demo-{time.time_ns() // 10**6}"
@@ -54,13 +66,27 @@ def show_demo(broker: str | None, influx_url: str | None) -> None:
         with closing(open_log()) as source:
             _work(Worker(Catalog(config), source, Writer(sink)))
         partitions = range(log.topics([kafka.alarm_topic])[kafka.alarm_topic].partitions)
-        records = log.read({Partition(kafka.alarm_topic, n): 0 for n in partitions})
+        records = list(log.read({Partition(kafka.alarm_topic, n): 0 for n in partitions}))
+        page = page or Path(tempfile.mkdtemp(prefix="driftline-"), "demo.html")
+        _report(log, config, page)
         events = [msgspec.json.decode(record.value or b"", type=Event) for _, record in records]
     console.print(_table(events))
     if broker:
         console.print(f"The events are on the topic {kafka.alarm_topic}.")
     if influx_url:
         console.print(f"The points are at {influx_url}: database spc, measurement driftline.")
+    print(f"A report on {_REPORTED}: {page}")
+
+
+def _report(log: Log, config: Config, page: Path) -> None:
+    catalog, output = Catalog(config), Output()
+    topic = config.streams[_REPORTED].topic
+    records = [record for _, record in log.read({Partition(topic, 0): 0})]
+    for spec, arrivals in Router(catalog, topic).route(records, output).items():
+        Line(spec, Origin()).take(arrivals, output)
+    recording = Recording(f"{_REPORTED} (simulated)", True, len(VARIABLES))
+    recording.add(output)
+    write_report(recording, page)
 
 
 def _work(worker: Worker) -> None:

@@ -20,6 +20,7 @@ from .tables import no_progress, open_table
 
 Numbered = tuple[int, Reading | InvalidMessage]
 BATCH = 5000
+_MOST_DOCUMENT = 32 * 2**20
 
 
 class HistoryFile:
@@ -116,8 +117,11 @@ def _messages(
         # Lines of a JSON array are taken too, if each holds one whole record.
         if line in (b"[", b"]"):
             continue
-        if line == b"{":
-            raise UserError(f"{path}:{number}: is JSON over several lines. Give one record a line.")
+        whole = line in (b"{", b"[{")
+        if whole:  # one document over many lines
+            if path.stat().st_size > _MOST_DOCUMENT:
+                raise UserError(f"{path}: is too large for one JSON document. Use JSON Lines.")
+            line = b" ".join(text for _, text in message_lines(path, config.file, progress))
         try:
             for reading in decode(None, line.rstrip(b",")):
                 for name, source in config.variables.items():  # an export may use the short names
@@ -126,6 +130,8 @@ def _messages(
                 yield number, reading
         except InvalidMessage as error:
             yield number, error
+        if whole:
+            return
 
 
 def _times(reader: TimeReader, stamps: list[tuple[int, str]]) -> list[int]:

@@ -55,5 +55,6 @@ class Rejected(NamedTuple):
 class Output:
     points: list[Charted] = field(default_factory=list)
     events: list[Told] = field(default_factory=list)
+    learned: list[tuple[Samples, core.Baseline]] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # of samples, by what became of them

@@ -110,6 +110,7 @@ class Stream:
             event = self._event("baseline_failed", history, last, text)
         else:
             self.monitor = core.Monitor(baseline, follows_history=True)
+            output.learned.append((history, baseline))
             words = [baseline.verdict, *(finding.message for finding in baseline.findings)]
             event = self._event("baseline_ready", history, last, "is monitored. " + " ".join(words))
             event.verdict, event.lcl, event.ucl = baseline.verdict, baseline.lcl, baseline.ucl

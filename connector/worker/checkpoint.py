@@ -51,7 +51,7 @@ class Checkpoint:
         """
         topic = self._context.kafka.dead_letter_topic
         dropped = [d for d in self._writer.take_dropped(self.ticket) if d.ticket > since_ticket]
-        self._context.counts["rejected:influxdb_refused"] += len(dropped)
+        self._context.meters.rejected["influxdb_refused"] += len(dropped)
         self._groups.extendleft([dead_point(topic, point)] for point in reversed(dropped))
         messages, size = list[Message](), 0
         while self._groups and size < _SLICE_BYTES:

@@ -1,14 +1,14 @@
 """What the parts of one worker share."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..config.services import KafkaConfig
 from ..pipeline.catalog import Catalog
 from ..pipeline.stream import Fitter
 from ..state.control import Control
 from ..state.topic import StateTopic
+from .meters import Meters
 from .outbox import Outbox
 
 
@@ -21,4 +21,4 @@ class Context:
     outbox: Outbox
     fitter: Fitter
     clock: Callable[[], float]
-    counts: Counter[str] = field(default_factory=Counter)  # of samples, by what became of them
+    meters: Meters

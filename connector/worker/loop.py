@@ -1,7 +1,6 @@
 """The worker: it stays connected and in its group, and keeps a tenure running."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 
 import structlog
@@ -13,6 +12,7 @@ from ..pipeline.stream import Fitter, fit_at_once
 from ..state.control import Control
 from ..state.topic import StateTopic
 from .context import Context
+from .meters import Meters
 from .outbox import Outbox
 from .tenure import Tenure
 
@@ -50,7 +50,7 @@ class Worker:
         self.tenure: Tenure | None = None
         self.failure: str | None = None
         self.lag: dict[Partition, int] = {}
-        self.counts: Counter[str] = Counter()
+        self.meters = Meters()
 
     def step(self) -> bool:
         """One turn of the loop. False if Kafka failed, and the next turn will connect again."""
@@ -97,14 +97,14 @@ class Worker:
 
     def problems(self) -> list[str]:
         """Why the worker is not ready, if it is not."""
-        found = []
-        if self.tenure is None:
+        found, tenure = [], self.tenure  # another thread may be asking
+        if tenure is None:
             found.append(f"Kafka: {self.failure}" if self.failure else "not yet in the group")
         if self._control and (absent := sorted(self.catalog.topics.keys() - self._topics.keys())):
             found.append(f"waiting for topics: {', '.join(absent)}")
         if self.writer.failure or self._full:
             found.append(f"InfluxDB: {self.writer.failure or 'too slow'}")
-        for source, shard in self.tenure.shards.items() if self.tenure else ():
+        for source, shard in tenure.shards.items() if tenure else ():
             if postponed := shard.postponed:
                 found.append(postponed[1])
             for name, watch in list(shard.rejections.items()):
@@ -183,7 +183,7 @@ class Worker:
         began, outbox = self._clock(), Outbox(self._kafka.alarm_topic, self._state)
         context = Context(
             self._kafka, self.catalog, self._state, control, outbox, self._fitter, self._clock,
-            self.counts,
+            self.meters,
         )  # fmt: skip
         if any(p.partition >= self._topics[p.topic].partitions for p in partitions):
             self._topics = self._log.topics(self._topics)

@@ -160,7 +160,7 @@ class Shard:
             )  # fmt: skip
         by_offset = {record.offset: record for record in batch}
         topic = self._context.kafka.dead_letter_topic
-        self._context.counts.update(f"rejected:{entry.error.reason}" for entry in rejected)
+        self._context.meters.rejected.update(entry.error.reason for entry in rejected)
         # One letter for each message and stream, however many of its readings are at fault.
         once = {(entry.offset, entry.stream or ""): entry for entry in reversed(rejected)}
         for index, (_, (offset, name, error)) in enumerate(sorted(once.items())):

@@ -3,6 +3,7 @@
 Nothing here outlives a rebalance or a failure: the next tenure starts from the state topic.
 """
 
+from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
@@ -13,6 +14,7 @@ from ..influx.lines import point_lines
 from ..influx.writer import Writer
 from ..log.base import Message, Partition, Record
 from ..pipeline.entry import Routed
+from ..pipeline.events import Event
 from ..pipeline.output import Output
 from ..state.records import Claim
 from .checkpoint import Checkpoint
@@ -70,7 +72,7 @@ class Tenure:
             shard.finish_fits(output)
             self._emit(shard, output)
             self.outdated |= shard.held and not shard.rejecting_all
-        self._publish()
+        self._time_alarms(self._publish(), batches)
 
     def save(self, now: bool = False) -> bool:
         """Take the next step towards a checkpoint. True if there is nothing left to save."""
@@ -90,6 +92,7 @@ class Tenure:
             self._commit(messages, checkpoint.offsets, checkpoint.offsets if last else {})
             if last:
                 self.checkpoint, self._last_checkpoint = None, self._context.clock()
+                self._context.meters.checkpoint.observe(self._last_checkpoint - checkpoint.began)
         return False
 
     @property
@@ -143,14 +146,16 @@ class Tenure:
                     shard.new_stream(spec)
 
     def _emit(self, shard: Shard, output: Output) -> None:
-        self._context.counts.update(output.counts)
+        self._context.meters.samples.update(output.counts)
         for lines in point_lines(output.points):
             self._writer.put(lines)
         for told in output.events:
             announced = shard.streams[told.event.stream].announced
             self._context.outbox.tell(shard.source, announced, told)
 
-    def _publish(self, also: Sequence[Message] = (), sources: Collection[Partition] = ()) -> None:
+    def _publish(
+        self, also: Sequence[Message] = (), sources: Collection[Partition] = ()
+    ) -> list[Event]:
         outbox = self._context.outbox
         if outbox.lines:
             self._writer.put(b"\n".join(outbox.lines))
@@ -160,6 +165,18 @@ class Tenure:
             self._commit([*messages, *also], affected | set(sources), {})
         for event in events:
             log.info(event.kind, stream=event.stream, message=event.message)
+            self._context.meters.events[event.kind] += 1
+        return events
+
+    def _time_alarms(
+        self, events: list[Event], batches: Mapping[Partition, Sequence[Record]]
+    ) -> None:
+        for source in (event.source for event in events if event.kind == "raised" and event.source):
+            batch = batches.get(Partition(source.topic, source.partition), ())
+            at = bisect_left(batch, source.offset, key=lambda record: record.offset)
+            if at < len(batch) and batch[at].offset == source.offset:  # not if it waited for a fit
+                delay = self._context.clock() - batch[at].timestamp / 1000
+                self._context.meters.alarm_delay.observe(max(delay, 0))
 
     def _commit(
         self, messages: list[Message], sources: Collection[Partition], moved: dict[Partition, int]

@@ -53,6 +53,8 @@ EXPORTS = {
     "day first": table(row="{t:%d/%m/%Y %H:%M},{a},{b}"),
     "month first": table(row="{t:%m/%d/%Y %I:%M %p},{a},{b}"),
     "json lines": table("", '{{"time": "{t}", "zone": {{"nozzle": {a}}}, "cavity": "{b}"}}'),
+    "json": json.dumps([{"time": str(t), "Düse": a, "cavity": b}
+                        for t, (a, b) in zip(TIMES, ROWS, strict=True)], indent=2),
     "influxdb 1": table("name,tags,time,cavity,zone.nozzle", "m,,{t:%Y-%m-%dT%H:%M:%SZ},{b},{a}"),
     "influxdb 2": table(FLUX, ",,0,{t:%Y-%m-%dT%H:%M:%SZ},{a},Düse,m")
     + "\n" + table(FLUX, ",,1,{t:%Y-%m-%dT%H:%M:%SZ},{b},cavity,m"),

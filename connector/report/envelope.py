@@ -1,0 +1,35 @@
+"""Thinning a long series so that no excursion is lost."""
+
+import numpy as np
+
+from driftline.core.arrays import Floats
+
+from ..pipeline.samples import Integers
+
+
+class Envelope:
+    """Each column's lowest and highest value in buckets of `stride` rows, in bounded memory."""
+
+    def __init__(self, columns: int, most_buckets: int) -> None:
+        self._most, self.stride, self.rows = most_buckets, 1, 0
+        self.times = np.zeros(0, np.int64)  # of each bucket's first row
+        self.low, self.high = np.zeros((0, columns)), np.zeros((0, columns))
+
+    def add(self, times: Integers, values: Floats) -> None:
+        while self.rows + len(times) > self._most * self.stride:
+            self.stride *= 2
+            self._merge(self.times, self.low, self.high, np.arange(len(self.times)) // 2)
+        fresh = (self.rows + np.arange(len(times))) // self.stride
+        self._merge(
+            np.concatenate((self.times, times)),
+            np.concatenate((self.low, values)),
+            np.concatenate((self.high, values)),
+            np.concatenate((np.arange(len(self.times)), fresh)),
+        )
+        self.rows += len(times)
+
+    def _merge(self, times: Integers, low: Floats, high: Floats, buckets: np.ndarray) -> None:
+        if len(times):
+            starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+            self.times = times[starts]
+            self.low, self.high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)

@@ -1,0 +1,70 @@
+# Build and push the image, set it and the addresses below, and then:
+#   kubectl create secret generic driftline --from-literal=influx-token=...
+#   kubectl apply --filename docker/kubernetes.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: driftline
+data:
+  plant.yaml: |
+    kafka:
+      bootstrap_servers: kafka:9092
+    influxdb:
+      url: http://influxdb:8086
+      bucket: spc
+      token_file: /run/secrets/driftline/influx-token
+    http: {port: 9464, host: 0.0.0.0}   # the kubelet probes from outside the pod
+    streams:
+      mould-1: {topic: plant.mould-1, variables: [nozzle, cavity]}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: driftline
+spec:
+  replicas: 2   # any number up to the partitions; a worker keeps nothing on disk
+  selector:
+    matchLabels: {app: driftline}
+  template:
+    metadata:
+      labels: {app: driftline}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
+    spec:
+      terminationGracePeriodSeconds: 30
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: worker
+          image: driftline:0.1.0
+          args: [run, /etc/driftline/plant.yaml]
+          ports:
+            - {name: http, containerPort: 9464}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 10
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 10
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 500m, memory: 512Mi}
+            limits: {memory: 1Gi}
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/driftline, readOnly: true}
+            - {name: secrets, mountPath: /run/secrets/driftline, readOnly: true}
+      volumes:
+        - name: config
+          configMap: {name: driftline}
+        - name: secrets
+          secret: {secretName: driftline}

@@ -1,0 +1,92 @@
+"""Health, metrics, reloading and the tutorial, with a real worker."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import urllib3
+from prometheus_client.parser import text_string_to_metric_families
+
+from scripts.stack import InfluxDB, Kafka, free_port
+from tests.integration.test_failures import DATA, LINE
+from tests.servers import DRIFTLINE, eventually, query
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_endpoints_logs_and_sighup(plant):
+    port, one, two = free_port(), {"topic": "one", **LINE}, {"topic": "two", **LINE}
+
+    def get(path):
+        response = urllib3.request("GET", f"http://127.0.0.1:{port}{path}")
+        return response.status, response.data.decode()
+
+    def logged(text):
+        lines = [json.loads(line) for line in worker.log.read_text().splitlines()]
+        return [line for line in lines if text in line["event"]]
+
+    plant.configure({"one": one}, http={"port": port})
+    worker = plant.start_worker()
+    eventually(lambda: logged("does not exist yet"))
+    assert (get("/healthz"), get("/readyz")[0], get("/")[0]) == ((200, "ok\n"), 503, 404)
+    plant.create("one")
+    plant.create("two")
+    plant.send("one", [*DATA["one"][:100], b"junk"])
+    assert (
+        eventually(lambda: logged("Phase I"))[0]["progress"] == "one has 100 of 400 samples (25%)"
+    )
+    plant.send("one", DATA["one"][100:500])
+    eventually(lambda: plant.committed() == 501)
+    plant.send("one", DATA["one"][500:700])
+    eventually(lambda: plant.committed() == 701)
+    metrics = {
+        (sample.name.removeprefix("driftline_"), *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(get("/metrics")[1])
+        for sample in family.samples
+    }
+    assert metrics["samples_total", "charted"] == 300
+    ones = [
+        ("rejected_total", "unreadable"),
+        ("streams", "monitoring"),
+        ("streams_in_alarm",),
+        ("ready",),
+        ("alarm_delay_seconds_count",),
+    ]
+    assert [metrics[key] for key in ones] == [1] * 5
+    assert metrics["checkpoint_seconds_count",] > 1
+    assert plant.query("SELECT * FROM driftline_worker")[0]["group"] == plant.name
+
+    plant.config.write_text("streams: [")
+    worker.send_signal(signal.SIGHUP)
+    assert "plant.yaml:" in eventually(lambda: logged("refused"))[0]["reason"]
+    assert get("/readyz") == (200, "ok\n")
+    plant.configure({"one": one, "two": two}, http={"port": port})
+    worker.send_signal(signal.SIGHUP)
+    plant.send("one", DATA["one"][700:])
+    plant.send("two", DATA["two"])
+    eventually(lambda: plant.committed() == 2401)
+    for name, messages in DATA.items():
+        plant.assert_matches_replay(name, messages)
+
+
+def test_the_tutorial(stack, tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    (tmp_path / ".venv").symlink_to(Path(DRIFTLINE).parents[1])
+    with Kafka(tmp_path / "kafka") as broker, InfluxDB(tmp_path / "influx") as influx:
+        addresses = {"KAFKA_BOOTSTRAP": broker.address, "INFLUX_URL": influx.url}
+        script = "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + "".join(blocks)
+        done = subprocess.run(
+            ["bash", "-e", "-c", script], cwd=tmp_path, env=os.environ | addresses,
+            capture_output=True, text=True, timeout=240, check=False,
+        )  # fmt: skip
+        assert done.returncode == 0, done.stderr
+        events = query(influx.url, "spc", "SELECT * FROM driftline_event")
+    assert re.search(r"T06:28:\S+ mould out of control: cavity is", done.stderr)
+    assert "makes a sound baseline" in done.stdout
+    assert [(event["kind"], event["suspects"]) for event in events] == [("raised", "nozzle")]
+    assert list((tmp_path / "build/tutorial/dashboards").glob("*.tick"))
