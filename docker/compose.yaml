@@ -1,4 +1,4 @@
-# Simulated mould lines, Kafka, the worker and InfluxDB on one machine:
+# Simulated mould lines, Kafka, the worker, InfluxDB, Kapacitor and Chronograf on one machine:
 #   docker compose --file docker/compose.yaml up --build
 # Nothing here asks for a password, so the ports are published on loopback only.
 name: driftline
@@ -60,13 +60,54 @@ services:
       timeout: 5s
       retries: 12
 
+  kapacitor:
+    image: kapacitor:1.5.9
+    environment:
+      # InfluxDB sends each write on to this name.
+      KAPACITOR_HOSTNAME: kapacitor
+      KAPACITOR_INFLUXDB_0_URLS_0: http://influxdb:8086
+      KAPACITOR_LOAD_ENABLED: "true"
+      KAPACITOR_LOAD_DIR: /etc/driftline
+      KAPACITOR_REPORTING_ENABLED: "false"
+    volumes:
+      # File by file: Kapacitor would take Grafana's .json for a task.
+      - ../configs/dashboards/driftline-alarms.tick:/etc/driftline/tasks/driftline-alarms.tick:ro
+      - ../configs/dashboards/driftline-deadman.tick:/etc/driftline/tasks/driftline-deadman.tick:ro
+      - kapacitor:/var/lib/kapacitor
+    healthcheck:
+      test: [CMD, kapacitor, show, driftline-alarms]
+      interval: 5s
+      timeout: 5s
+      retries: 12
+    depends_on:
+      influxdb: {condition: service_healthy}
+
+  chronograf:
+    image: chronograf:1.10.7
+    ports:
+      - 127.0.0.1:8888:8888
+    environment:
+      INFLUXDB_URL: http://influxdb:8086
+      KAPACITOR_URL: http://kapacitor:9092
+      RESOURCES_PATH: /etc/driftline
+      REPORTING_DISABLED: "true"
+    volumes:
+      - ../configs/dashboards:/etc/driftline:ro
+      - chronograf:/var/lib/chronograf
+    depends_on:
+      influxdb: {condition: service_healthy}
+      kapacitor: {condition: service_healthy}
+
   worker:
     <<: *driftline
+    read_only: true
     command: [run, /etc/driftline/demo.yaml]
     stop_grace_period: 30s
     depends_on:
       kafka: {condition: service_healthy}
       influxdb: {condition: service_healthy}
+      # Kapacitor sees only what is written after it subscribes.
+      kapacitor: {condition: service_healthy}
 
   lines:
     <<: *driftline
@@ -77,3 +118,5 @@ services:
 volumes:
   kafka:
   influxdb:
+  kapacitor:
+  chronograf:

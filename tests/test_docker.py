@@ -26,11 +26,15 @@ def final_stage() -> dict[str, str]:
     return dict(re.findall(r"^([A-Z]+) (.*)$", stage, re.MULTILINE))
 
 
+def mounts(service: dict) -> dict[str, Path]:
+    """Return the service's mounts from the checkout, by their path in the container."""
+    volumes = (volume.split(":") for volume in service["volumes"])
+    return {target: DOCKER / source for source, target, *_ in volumes if source.startswith(".")}
+
+
 def mounted_config(service: dict) -> Path:
     """Return the file of the checkout that the service's command names."""
-    mounts = (volume.split(":") for volume in service["volumes"])
-    sources = {target: DOCKER / source for source, target, *_ in mounts}
-    return sources[service["command"][-1]]
+    return mounts(service)[service["command"][-1]]
 
 
 def driftline(*args: str, environment: dict[str, str]) -> subprocess.CompletedProcess[str]:
@@ -72,6 +76,39 @@ def test_images_are_the_versions_that_the_tests_run():
 def test_worker_writes_to_the_database_that_influxdb_creates():
     config = yaml.safe_load(mounted_config(SERVICES["worker"]).read_text())
     assert config["influxdb"]["bucket"] == SERVICES["influxdb"]["environment"]["INFLUXDB_DB"]
+
+
+def test_worker_cannot_write_to_its_image():
+    assert SERVICES["worker"]["read_only"] is True
+
+
+def test_usage_reporting_is_off():
+    assert SERVICES["influxdb"]["environment"]["INFLUXDB_REPORTING_DISABLED"] == "true"
+    assert SERVICES["chronograf"]["environment"]["REPORTING_DISABLED"] == "true"
+    assert SERVICES["kapacitor"]["environment"]["KAPACITOR_REPORTING_ENABLED"] == "false"
+
+
+def test_kapacitor_loads_every_task_before_the_worker_starts():
+    service = SERVICES["kapacitor"]
+    folder = service["environment"]["KAPACITOR_LOAD_DIR"]
+    tasks = list((DOCKER / "../configs/dashboards").glob("*.tick"))
+    assert mounts(service) == {f"{folder}/tasks/{task.name}": task for task in tasks}
+    assert service["healthcheck"]["test"][-1] in {task.stem for task in tasks}
+    assert SERVICES["worker"]["depends_on"]["kapacitor"] == {"condition": "service_healthy"}
+
+
+def test_chronograf_loads_the_dashboard():
+    service = SERVICES["chronograf"]
+    folder = mounts(service)[service["environment"]["RESOURCES_PATH"]]
+    assert (folder / "driftline.dashboard").is_file()
+
+
+def test_services_find_each_other_by_name():
+    chronograf, kapacitor = (SERVICES[name]["environment"] for name in ("chronograf", "kapacitor"))
+    influxdb = SERVICES["worker"]["environment"]["INFLUX_URL"]
+    assert chronograf["INFLUXDB_URL"] == kapacitor["KAPACITOR_INFLUXDB_0_URLS_0"] == influxdb
+    assert kapacitor["KAPACITOR_HOSTNAME"] in SERVICES
+    assert chronograf["KAPACITOR_URL"] == f"http://{kapacitor['KAPACITOR_HOSTNAME']}:9092"
 
 
 @pytest.mark.parametrize("name", OUR_SERVICES)

@@ -1,0 +1,70 @@
+"""What both dashboards show, and the InfluxQL behind it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..influx.influxql import identifier
+from .place import Place
+
+COLUMNS = 12
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a program spells the parts of a query that it fills in."""
+
+    period: str
+    interval: str
+    chosen_stream: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    kind: Literal["graph", "status", "log"]
+    box: tuple[int, int, int, int]  # x, y, width, height
+    queries: tuple[str, ...]
+    axis: str = ""
+
+
+def stream_names(place: Place) -> str:
+    return f'SHOW TAG VALUES ON {identifier(place.database)} FROM "driftline" WITH KEY = "stream"'
+
+
+def panels(place: Place, dialect: Dialect) -> list[Panel]:
+    points, events = place.measurement("driftline"), place.measurement("driftline_event")
+    every = f"FROM {points} WHERE {dialect.period}"
+    chosen = f"{every} AND {dialect.chosen_stream}"
+    steps = f"GROUP BY time({dialect.interval})"
+    limit = 'max("score") * 0 + 1 AS "limit"'  # InfluxQL cannot select a bare constant
+
+    # A step shows its extremes, because a mean would hide a short excursion.
+    scores = f'SELECT max("score") AS "score" {every} {steps}, "stream" fill(none)'
+    score_limit = f"SELECT {limit} {every} {steps} fill(none)"
+    status = f'SELECT last("score") AS "score", last("alarm") AS "alarm" {every} GROUP BY "stream"'
+    ewma = (
+        'SELECT max("ewma") AS "ewma_max", min("ewma") AS "ewma_min", last("center") AS "center", '
+        f'last("lcl") AS "lcl", last("ucl") AS "ucl" {chosen} {steps} fill(none)'
+    )
+    companions = (
+        'SELECT max("level_score") AS "level_score", max("spread_score") AS "spread_score", '
+        f"{limit} {chosen} {steps} fill(none)"
+    )
+    alarms = (
+        f'SELECT "kind", "suspects", "charts", "score", "message" FROM {events} '
+        f"WHERE {dialect.period} AND {dialect.chosen_stream} "
+        """AND ("kind" = 'raised' OR "kind" = 'cleared') ORDER BY time DESC LIMIT 100"""
+    )
+    return [
+        Panel(
+            "All lines: score (above 1 is out of control)",
+            "graph",
+            (0, 0, 8, 4),
+            (scores, score_limit),
+            "score",
+        ),
+        Panel("All lines: latest", "status", (8, 0, 4, 4), (status,)),
+        Panel("Chosen stream: EWMA, centre and limits", "graph", (0, 4, 6, 4), (ewma,), "EWMA"),
+        Panel("Chosen stream: level and spread", "graph", (6, 4, 6, 4), (companions,), "score"),
+        Panel("Chosen stream: recent alarms", "log", (0, 8, COLUMNS, 4), (alarms,)),
+    ]

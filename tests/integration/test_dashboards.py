@@ -1,0 +1,109 @@
+"""The dashboards' queries on real InfluxDB, over what a real worker wrote."""
+
+import re
+
+import pytest
+
+from tests.connector.dashboards.programs import LISTED, UNLISTED, Chronograf, Grafana
+from tests.processes import PAPER_V, autoregression
+from tests.servers import Plant, eventually, samples
+
+NAMES = [f"hall/{value}" for value in LISTED + UNLISTED]
+STRANGER = "hall/x'; SELECT * FROM driftline --"  # discovered, and not in the config
+
+
+@pytest.fixture(scope="module")
+def plant(stack, tmp_path_factory):
+    """Streams that a worker discovered, each with its own noise and a fault that ends."""
+    with Plant(tmp_path_factory.mktemp("dashboards")) as plant:
+        hall = {
+            "topic": "hall",
+            "variables": ["a", "b"],
+            "time": "timestamp",
+            "split_by": "machine",
+            "tags": {"site": 'it\'s {{ :x: $x, "north"'},
+            "phase1": {"samples": 300},
+            "overrides": {value: {} for value in UNLISTED},
+        }
+        plant.configure({"hall": hall})
+        plant.create("hall")
+        for seed, name in enumerate([*NAMES, STRANGER]):
+            rows = autoregression(seed, 700, 0.4, PAPER_V)
+            rows[400:450, 1] += 4 * PAPER_V[1, 1] ** 0.5
+            machine = {"machine": name.removeprefix("hall/")}
+            plant.send("hall", [message | machine for message in samples(rows)])
+        plant.start_worker()
+        eventually(lambda: plant.count() == 400 * (len(NAMES) + 1), 120)
+        written = plant.run("dashboards", plant.config, "--out", plant.folder)
+        assert written.returncode == 0, written.stderr
+        yield plant
+
+
+@pytest.fixture(params=[Chronograf, Grafana])
+def program(request, plant):
+    return request.param(plant.folder)
+
+
+def stored(plant, measurement, stream):
+    return [row for row in plant.query(f"SELECT * FROM {measurement}") if row["stream"] == stream]
+
+
+def test_every_query_finds_data_in_every_column(plant, program):
+    queries = [query for panel in program.queries(NAMES[0]).values() for query in panel]
+    assert len(queries) == 6
+    for query in queries:
+        rows = plant.query(query)
+        assert rows, query
+        assert all(any(row[column] is not None for row in rows) for column in rows[0]), query
+
+
+def test_the_overview_has_every_stream_and_the_limit(plant, program):
+    (scores, limit), (latest,), *_ = program.queries(NAMES[0]).values()
+    for query in (scores, latest):
+        assert {row["stream"] for row in plant.query(query)} == {*NAMES, STRANGER}
+    assert {row["limit"] for row in plant.query(limit)} == {1}
+
+
+@pytest.mark.parametrize("stream", NAMES)
+def test_a_chosen_stream_shows_its_own_data_and_no_other(plant, program, stream):
+    *_, (ewma,), (companions,), (alarms,) = program.queries(stream).values()
+    points = stored(plant, "driftline", stream)
+    for query, column, field in ((ewma, "ewma_max", "ewma"), (companions, *["level_score"] * 2)):
+        steps = {}
+        for point in points:
+            steps.setdefault(point["time"] // 10**10, []).append(point[field])
+        assert [row[column] for row in plant.query(query)] == [max(s) for s in steps.values()]
+    events = stored(plant, "driftline_event", stream)
+    messages = [event["message"] for event in events if event["kind"] in ("raised", "cleared")]
+    shown = plant.query(alarms)
+    assert [row["message"] for row in shown] == messages[::-1]
+    assert any(row["suspects"].startswith("b") for row in shown if row["kind"] == "raised")
+
+
+def test_grafana_lists_every_stream(plant):
+    listed = plant.query(Grafana(plant.folder).names_query)
+    assert {row["value"] for row in listed} == {*NAMES, STRANGER}
+
+
+def test_chronograf_lists_only_the_names_that_it_can_paste(plant):
+    listed = plant.query(Chronograf(plant.folder).names_query)
+    assert {row["value"] for row in listed} == {f"hall/{value}" for value in LISTED}
+
+
+def test_the_alarm_task_reads_what_the_worker_writes(plant):
+    script = (plant.folder / "driftline-alarms.tick").read_text()
+    [policy] = plant.query("SHOW RETENTION POLICIES")
+    assert f'dbrp "{plant.name}"."{policy["name"]}"' in script
+    measurement = re.search(r"measurement\('(\w+)'\)", script)[1]
+    condition = re.search(r"where\(lambda: (.*)\)", script)[1].replace("==", "=")
+    events = plant.query(f"SELECT * FROM {measurement} WHERE {condition}")
+    assert {event["kind"] for event in events} == {"raised", "cleared"}
+    assert all(event["id"] and event["message"] and event["stream"] for event in events)
+
+
+def test_the_deadman_watches_the_heartbeat_that_the_worker_writes(plant):
+    script = (plant.folder / "driftline-deadman.tick").read_text()
+    measurement = re.search(r"measurement\('(\w+)'\)", script)[1]
+    tag = re.search(r'where\(lambda: ("\w+") == workers\)', script)[1]
+    group = re.search(r"var workers = (.*)", script)[1]
+    assert eventually(lambda: plant.query(f"SELECT * FROM {measurement} WHERE {tag} = {group}"), 25)
