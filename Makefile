@@ -19,7 +19,7 @@ demo-kafka: $(INSTALLED) stack-up ## Run the demo through real Kafka and InfluxD
 	$(BIN)/driftline demo --kafka 127.0.0.1:19092 --influxdb http://127.0.0.1:18086
 
 test: $(INSTALLED_DEV) stack-up ## Run all tests; ARGS goes to pytest
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED_DEV) ## Run ruff and mypy
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ lint: $(INSTALLED_DEV) ## Run ruff and mypy
 	MYPYPATH=build/typing $(BIN)/mypy --strict -p driftline
 	$(BIN)/mypy --strict scripts
 
-bench: $(INSTALLED_DEV) ## Run the benchmarks; ARGS names some
+bench: $(INSTALLED_DEV) stack-up ## Run the benchmarks; ARGS names some
 	$(BIN)/python -m benchmarks $(ARGS)
 
 stack-up: check-python ## Start Kafka on 127.0.0.1:19092 and InfluxDB on 127.0.0.1:18086

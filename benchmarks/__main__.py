@@ -4,7 +4,19 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("false_alarms", "delay", "suspects", "public_data", "fit_time", "chaos")
+NAMES = (
+    "false_alarms",
+    "delay",
+    "suspects",
+    "public_data",
+    "fit_time",
+    "chaos",
+    "kernel",
+    "start_up",
+    "throughput",
+    "scaling",
+    "live",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")

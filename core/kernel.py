@@ -27,8 +27,9 @@ TARGET, SMOOTHED, FORECAST = range(3)
 P, COUNT, Z, SURPRISE, RUN, ALARM = range(6)
 # `vectors`: m - μ, the last y, the rows since that y, and the whitened EWMA of y - μ.
 M, PREVIOUS, AGE, DEVIATION = range(4)
-# `out`: a line for each of these, with a column for each row. A chart's score has a sign.
-OUT_LBF, OUT_EWMA, OUT_SCORE, OUT_ALARM, OUT_CHARTS = range(5)
+# `out`: a line for each of these, with a column for each row. The last three are each
+# chart's score with its sign, whether or not the chart is on.
+OUT_LBF, OUT_EWMA, OUT_SCORE, OUT_LEVEL, OUT_SPREAD, OUT_ALARM, OUT_CHARTS = range(7)
 OUT_LINES = OUT_CHARTS + 3
 
 STALE = 4.0  # after this many rows without a value, a variable's m says too little to keep
@@ -225,7 +226,9 @@ def _chart(
         scalars[ALARM] = out[OUT_ALARM, at] = alarm
         out[OUT_LBF, at], out[OUT_EWMA, at], out[OUT_SCORE, at] = lbf, scalars[Z], score
         out[OUT_CHARTS + LBF, at], out[OUT_CHARTS + SPREAD, at] = lbf_score, spread_score
-        out[OUT_CHARTS + LEVEL, at] = max(level_score, 0.0)
+        out[OUT_CHARTS + LEVEL, at] = level_score = max(level_score, 0.0)
+        out[OUT_LEVEL, at] = level_score if charts[LEVEL, ACTIVE] else np.nan
+        out[OUT_SPREAD, at] = abs(spread_score) if charts[SPREAD, ACTIVE] else np.nan
     return changes
 
 

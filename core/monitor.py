@@ -24,46 +24,45 @@ class Event:
     suspects: tuple[Suspect, ...] = ()  # likeliest first
 
 
+FIELDS = ("lbf", "ewma", "score", "level_score", "spread_score", "alarm")
+
+
 @dataclass(eq=False, slots=True)
 class Points:
-    """The chart for the rows of one call. An unscored row has NaN."""
+    """The chart for the rows of one call. An unscored row, or a chart that is off, has NaN."""
 
     start: int  # the index of the first of these rows
     events: list[Event]
     _out: Floats
-    _charts: tuple[str, ...]
 
     @property
     def lbf(self) -> Floats:
-        return self._line(kernel.OUT_LBF)
+        return self._out[kernel.OUT_LBF, :]
 
     @property
     def ewma(self) -> Floats:
-        return self._line(kernel.OUT_EWMA)
+        return self._out[kernel.OUT_EWMA, :]
 
     @property
     def score(self) -> Floats:
         """The worst chart's distance from its centre, as a share of its limit."""
-        return self._line(kernel.OUT_SCORE)
+        return self._out[kernel.OUT_SCORE, :]
 
     @property
     def level_score(self) -> Floats:
-        return self._companion(kernel.LEVEL)
+        return self._out[kernel.OUT_LEVEL, :]
 
     @property
     def spread_score(self) -> Floats:
-        return self._companion(kernel.SPREAD)
+        return self._out[kernel.OUT_SPREAD, :]
 
     @property
     def alarm(self) -> NDArray[np.bool_]:
-        return self._line(kernel.OUT_ALARM) > 0
+        return self._out[kernel.OUT_ALARM, :] > 0
 
-    def _line(self, line: int) -> Floats:
-        return self._out[line, :]
-
-    def _companion(self, chart: int) -> Floats:
-        scores = self._line(kernel.OUT_CHARTS + chart)
-        return np.abs(scores) if CHARTS[chart] in self._charts else np.full_like(scores, np.nan)
+    def table(self) -> Floats:
+        """A line for each of `FIELDS`."""
+        return self._out[: len(FIELDS)]
 
 
 class Monitor:
@@ -96,7 +95,7 @@ class Monitor:
         events = self._events(samples, out, changes) if changes else []
         self._recent = np.concatenate((self._recent[len(samples) :], samples[-self.window :]))
         start, self._seen = self._seen, self._seen + len(samples)
-        return Points(start, events, out, self.baseline.charts)
+        return Points(start, events, out)
 
     def state(self) -> Floats:
         """All that `update` changes, as one flat copy."""

@@ -41,9 +41,18 @@ def chromium():
 
 
 @pytest.fixture
-def plant(stack, tmp_path):
-    with Plant(tmp_path) as plant:
+def plant(stack, tmp_path, request):
+    """A test that also asks for `client` runs on each."""
+    client = (
+        request.getfixturevalue("client") if "client" in request.fixturenames else "kafka-python"
+    )
+    with Plant(tmp_path, client=client) as plant:
         yield plant
+
+
+@pytest.fixture(params=["kafka-python", "confluent"])
+def client(request):
+    return request.param
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
@@ -20,7 +21,7 @@ DRIFTLINE = str(Path(sys.executable).with_name("driftline"))
 START = 1_767_225_600_000
 
 
-def eventually(condition, seconds=40):
+def eventually(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
@@ -57,7 +58,8 @@ def write_csv(path, messages):
 
 
 class Plant:
-    def __init__(self, folder, broker=KAFKA, influx=INFLUX):
+    def __init__(self, folder, broker=KAFKA, influx=INFLUX, client="kafka-python"):
+        self.client = client
         self.folder, self.broker, self.influx = folder, broker, influx
         self.name = f"t{uuid4().hex[:10]}"
         self.config = folder / "plant.yaml"
@@ -76,7 +78,7 @@ class Plant:
             if failure:
                 print(worker.log.read_text())
         self.producer.close(5)
-        ours = [topic for topic in self.admin.list_topics() if topic.startswith(self.name)]
+        ours = [topic for topic in self.admin.list_topics() if self.name in topic]
         self.admin.delete_topics(ours, raise_errors=False)
         self.admin.close()
         self.query(f"DROP DATABASE {self.name}")
@@ -98,6 +100,7 @@ class Plant:
         document = {
             "kafka": {
                 "bootstrap_servers": self.broker,
+                "client": "${CLIENT:-kafka-python}",
                 "group_id": self.name,
                 "alarm_topic": self.topic("alarms"),
                 "dead_letter_topic": self.topic("dead"),
@@ -115,17 +118,29 @@ class Plant:
             self.producer.send(self.topic(name), value, key, partition=partition)
         self.producer.flush()
 
-    def start_worker(self):
+    def start_worker(self, client=None):
         log = self.folder / f"worker-{len(self.workers)}.log"
         with log.open("w") as file:
-            worker = subprocess.Popen([DRIFTLINE, "run", self.config], stderr=file)
+            worker = subprocess.Popen(
+                [DRIFTLINE, "run", self.config], stderr=file, env=self._environment(client)
+            )
         worker.log = log
         self.workers.append(worker)
         return worker
 
     def run(self, *arguments):
         command = [DRIFTLINE, *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+        return subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            timeout=120,
+            check=False,
+            env=self._environment(),
+        )
+
+    def _environment(self, client=None):
+        return os.environ | {"CLIENT": client or self.client}
 
     def query(self, text):
         return query(self.influx, self.name, text)

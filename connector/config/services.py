@@ -2,6 +2,7 @@
 
 import base64
 import re
+from importlib.util import find_spec
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -61,6 +62,9 @@ class KafkaConfig(Section):
     dead_letter_topic: Topic = Field(
         default="driftline.dead-letters", description="Where unusable messages go, with the reason."
     )
+    client: Literal["kafka-python", "confluent"] = Field(
+        default="kafka-python", description="confluent is faster, and needs the `fast` extra."
+    )
     state_topic: Topic | None = Field(default=None, description="Left out: GROUP_ID.state.")
     delivery: Literal["exactly_once", "at_least_once"] = Field(
         default="exactly_once", description="The second is for brokers without transactions."
@@ -82,7 +86,9 @@ class KafkaConfig(Section):
         return ("SASL_" if self.sasl else "") + ("SSL" if self.tls else "PLAINTEXT")
 
     def check_files(self) -> None:
-        """Raise `UserError` for a file that cannot be used."""
+        """Raise `UserError` for a file that cannot be used, or a client that is absent."""
+        if self.client == "confluent" and not find_spec("confluent_kafka"):
+            raise UserError("`client: confluent` needs an extra: pip install 'driftline[fast]'")
         if self.tls:
             self.tls.context()
         if self.sasl:

@@ -3,14 +3,21 @@
 Lines are built here because `influxdb_client.Point` is slow, drops NaN and alters odd tags.
 """
 
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from weakref import WeakKeyDictionary
 
-if TYPE_CHECKING:
-    from ..pipeline.events import Event
-    from ..pipeline.output import Charted
+import msgspec
+import numpy as np
+
+from driftline.core.monitor import FIELDS
+
+from ..pipeline.events import Event
+from ..pipeline.output import Charted
+from ..pipeline.stream import Stream
+
+_LINES_AT_ONCE = 5000
+_templates: WeakKeyDictionary[Stream, bytes] = WeakKeyDictionary()
 
 
 def series(measurement: str, tags: Mapping[str, str]) -> str:
@@ -18,23 +25,49 @@ def series(measurement: str, tags: Mapping[str, str]) -> str:
     return ",".join([measurement, *pairs])
 
 
-def point_lines(runs: Iterable["Charted"]) -> Iterator[bytes]:
-    for charted in runs:
-        yield b"\n".join(_lines(charted))
+def point_lines(runs: Sequence[Charted]) -> Iterator[bytes]:
+    """The points of many streams, a few thousand lines at a time."""
+    if not runs:
+        return
+    values = np.concatenate([run.points.table() for run in runs], axis=1)
+    times = np.concatenate([run.samples.times for run in runs])
+    templates: list[bytes] = []
+    for run in runs:
+        templates += [_templates.get(run.stream) or _template(run)] * len(run.samples.times)
+    for start in range(0, len(times), _LINES_AT_ONCE):
+        part = slice(start, start + _LINES_AT_ONCE)
+        yield _filled(b"\n".join(templates[part]), values[:, part], times[part])
 
 
-def _lines(charted: "Charted") -> list[bytes]:
-    head = series("driftline", {"stream": charted.stream.name, **charted.stream.tags})
-    columns = {name: values.tolist() for name, values in charted.columns().items()}
-    lines, alarms = [], charted.points.alarm.tolist()
-    for row, time in enumerate(charted.samples.times.tolist()):
-        fields = [f"{k}={v[row]!r}" for k, v in columns.items() if math.isfinite(v[row])]
-        lines.append(f"{head} {','.join(fields)},alarm={alarms[row]:d}i {time}".encode())
+def _template(run: Charted) -> bytes:
+    """A line with a place for each of FIELDS, and then the time. The last field is the alarm."""
+    head = series("driftline", {"stream": run.stream.name, **run.stream.tags}).replace("%", "%%")
+    limits = (f"{name}={float(getattr(run.baseline, name))!r}" for name in ("center", "lcl", "ucl"))
+    fields = ",".join([*limits, *(f"{name}=%b" for name in FIELDS)])
+    _templates[run.stream] = template = f"{head} {fields}i %b".encode()
+    return template
+
+
+def _filled(template: bytes, values: np.ndarray, times: np.ndarray) -> bytes:
+    # msgspec writes the shortest digits that read back the same, ten times faster than repr.
+    columns = [*values[:-1].tolist(), values[-1].astype(np.int64).tolist(), times.tolist()]
+    cells = [None] * (len(columns) * len(times))
+    for place, column in enumerate(columns):
+        cells[place :: len(columns)] = column
+    text = msgspec.json.encode(cells)[1:-1]
+    if b"n" not in text:
+        return template % tuple(text.split(b","))
+    # A field without a value is left out. No tag can hold the byte that marks it.
+    lines = template % tuple(text.replace(b"null", b"\0").split(b","))
+    for name in FIELDS:
+        lines = lines.replace(b",%b=\0" % name.encode(), b"")
     return lines
 
 
-def event_line(event: "Event", time: int) -> bytes:
-    head = series("driftline_event", {"stream": event.stream, "kind": event.kind, **event.tags})
+def event_line(event: Event, time: int) -> bytes:
+    tags = {"stream": event.stream, "kind": event.kind, **event.tags}
+    if event.variable:  # two sensors can die at one time, and would then be one point
+        tags["variable"] = re.sub(r"[\x00-\x1f\x7f\\]", "_", event.variable[:200])
     texts = {
         "id": event.id,
         "message": event.message,
@@ -44,7 +77,7 @@ def event_line(event: "Event", time: int) -> bytes:
     numbers = {"ewma": event.ewma, "lcl": event.lcl, "ucl": event.ucl, "score": event.score}
     fields = [f"{name}={_quote(text)}" for name, text in texts.items() if text]
     fields += [f"{name}={value!r}" for name, value in numbers.items() if value is not None]
-    return f"{head} {','.join(fields)} {time}".encode()
+    return f"{series('driftline_event', tags)} {','.join(fields)} {time}".encode()
 
 
 def _escape(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 # The names of Driftline's own tags and fields.
 POINT_NAMES = {
     *("time", "stream", "lbf", "ewma", "center", "lcl", "ucl", "score", "alarm"),
-    *("level_score", "spread_score", "kind", "id", "message", "charts", "suspects"),
+    *("level_score", "spread_score", "kind", "variable", "id", "message", "charts", "suspects"),
 }
 MOST_TAG_BYTES = 256
 

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+import msgspec
+
 
 class Partition(NamedTuple):
     topic: str
@@ -12,7 +14,7 @@ class Partition(NamedTuple):
         return f"{self.topic}[{self.partition}]"
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, frozen=True, gc=False):
     """A message that was read."""
 
     offset: int
@@ -55,7 +57,7 @@ class Log(Protocol):
     def subscribe(self, topics: Collection[str]) -> None:
         """Join the group. To change the topics, `close` first."""
 
-    def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
+    def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
         """The next committed records of the partitions that were started."""
 
     def reassigned(self) -> list[Partition] | None:

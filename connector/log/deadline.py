@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import TypeVar
 
 from .base import LogError
@@ -26,3 +27,9 @@ def within(seconds: float, what: str, call: Callable[[], T]) -> T:
     if not result.done():
         raise LogError(f"no answer in {seconds:g} s while {what}")
     return result.result()
+
+
+def close_in_background(close: Callable[[], None]) -> None:
+    """Closing talks to the broker too, so it is given a few seconds and then left to itself."""
+    with suppress(LogError):
+        within(4, "closing", close)

@@ -1,13 +1,11 @@
 """The log on real Kafka, through kafka-python."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, TypeVar
-from uuid import uuid4
 
 import kafka
 from kafka import errors
@@ -17,7 +15,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from ..config.services import KafkaConfig
 from . import timing
 from .base import LogError, Message, Partition, Record, TopicInfo
-from .deadline import within
+from .deadline import close_in_background, within
 
 T = TypeVar("T")
 _ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
@@ -165,10 +163,8 @@ class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class KafkaPythonLog:
-    def __init__(self, config: KafkaConfig) -> None:
-        self._config = config
-        exactly_once = config.delivery == "exactly_once"
-        self._transactional_id = f"{config.group_id}-{uuid4().hex}" if exactly_once else None
+    def __init__(self, config: KafkaConfig, transactional_id: str | None) -> None:
+        self._config, self._transactional_id = config, transactional_id
         self._clients = _Clients(config, self._transactional_id)
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
@@ -214,16 +210,16 @@ class KafkaPythonLog:
         clients = self._clients
 
         def subscribe() -> None:
-            clients.producer  # noqa: B018 - this ends any transaction of the last connection
+            _ = clients.producer  # this ends any transaction of the last connection
             clients.consumer.subscribe(list(topics), listener=_Listener(clients))
             clients.consumer.topics()  # a leader without the topics' metadata would assign nothing
 
         _guarded("connecting", subscribe)
 
     @_translated()
-    def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
+    def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
         consumer = self._clients.consumer
-        batches = consumer.poll(timeout * 1000, max_records=10_000)
+        batches = consumer.poll(timeout * 1000, max_records=most)
         # kafka-python 3.0 throws away a join that ends between two polls, and never finishes one
         # that only its metadata asked for. So each join is requested outright, and waited for.
         if consumer._coordinator.rejoining and not consumer._coordinator.ensure_active_group(
@@ -303,23 +299,21 @@ class KafkaPythonLog:
             reader.assign(list(left))
             for key in left:
                 reader.seek(key, starts[Partition(*key)])
-            deadline = time.monotonic() + 2 * timing.CALL
+            deadline = time.monotonic() + timing.READ
             while left := {
                 k: end for k, end in left.items() if (reader.position(k, 1000) or 0) < end
             }:
                 for key, records in reader.poll(20, max_records=10_000).items():
                     partition = Partition(*key)
                     yield from ((partition, record) for record in records)
-                    deadline = time.monotonic() + 2 * timing.CALL
+                    deadline = time.monotonic() + timing.READ
                 if time.monotonic() > deadline:
                     raise LogError(f"reading {Partition(*min(left))} makes no progress")
             reader.assign([])
 
     def close(self) -> None:
         old, self._clients = self._clients, _Clients(self._config, self._transactional_id)
-        closing = threading.Thread(target=old.close, daemon=True)
-        closing.start()
-        closing.join(4)
+        close_in_background(old.close)
 
     def _offsets(
         self, partitions: Collection[Partition], spec: Any, committed: bool = True

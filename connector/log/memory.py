@@ -109,7 +109,7 @@ class MemoryLog:
         self._broker.members[self] = []
         self._broker.rebalance()
 
-    def poll(self, timeout: float) -> Mapping[Partition, Sequence[Record]]:
+    def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
         self._step()
         if self not in self._broker.members:
             self.subscribe(self.subscription)
@@ -119,7 +119,9 @@ class MemoryLog:
                 segment = self._broker.segments[partition]
                 if not segment.first <= position <= segment.end:
                     raise LogError(f"offset {position} is out of range in {partition}")
-                records, self._positions[partition] = segment.visible(position, self._batch)
+                records, self._positions[partition] = segment.visible(
+                    position, min(most, self._batch)
+                )
                 if records:
                     batches[partition] = records
         return batches

@@ -5,5 +5,6 @@ SESSION = 10
 HEARTBEAT = 1
 # A killed worker's open transaction holds up a restore. Brokers look for those every 10 s.
 TRANSACTION = 6
-CALL = 20  # for any one call, or for a read to make progress
+CALL = 20  # for any one call
+READ = 40  # for a read to make progress, which may mean waiting for a transaction
 JOIN = 60

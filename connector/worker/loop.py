@@ -124,7 +124,7 @@ class Worker:
             batches = {}
         else:
             saving = self.tenure and self.tenure.checkpoint and self.tenure.checkpoint.ready
-            batches = dict(self._log.poll(0 if saving else 0.05))
+            batches = dict(self._log.poll(0 if saving else 0.05, self._batch_size()))
         if (partitions := self._log.reassigned()) is not None:
             self._take(control, partitions)
         elif self.tenure and self.tenure.outdated:
@@ -133,6 +133,11 @@ class Worker:
             self.tenure.process(batches)
             self.tenure.save()
             self._regulate(self.tenure)
+
+    def _batch_size(self) -> int:
+        """Much of the cost is for each stream in a batch, so many streams take larger ones."""
+        shards = self.tenure.shards.values() if self.tenure else ()
+        return min(max(50 * sum(len(shard.streams) for shard in shards), 5000), 50_000)
 
     def _connect(self) -> Control:
         self._state.prepare()

@@ -42,7 +42,7 @@ def finish(plant, start):
         plant.assert_matches_replay(name, messages)
 
 
-def test_sigkill_during_phase1_and_during_an_open_alarm(plant):
+def test_sigkill_during_phase1_and_during_an_open_alarm(plant, client):
     prepare(plant)
     for start, end in ((0, 250), (250, 700)):
         worker = plant.start_worker()
@@ -54,11 +54,11 @@ def test_sigkill_during_phase1_and_during_an_open_alarm(plant):
     finish(plant, 700)
 
 
-def test_a_second_worker_joins_and_leaves(plant):
+def test_a_second_worker_with_the_other_client_joins_and_takes_over(plant, client):
     prepare(plant)
     first = plant.start_worker()
     feed(plant, 0, 300)
-    second = plant.start_worker()
+    second = plant.start_worker("confluent" if client == "kafka-python" else "kafka-python")
     eventually(lambda: '"partitions": 1' in second.log.read_text())
     feed(plant, 300, 700)
     assert '"raised"' in first.log.read_text()
@@ -69,7 +69,7 @@ def test_a_second_worker_joins_and_leaves(plant):
     finish(plant, 750)
 
 
-def test_a_frozen_worker_is_fenced_when_it_wakes(plant):
+def test_a_frozen_worker_is_fenced_when_it_wakes(plant, client):
     prepare(plant)
     frozen = plant.start_worker()
     feed(plant, 0, 550)
@@ -83,11 +83,11 @@ def test_a_frozen_worker_is_fenced_when_it_wakes(plant):
     assert frozen.poll() is other.poll() is None
 
 
-def test_a_restart_of_each_server(stack, tmp_path):
+def test_a_restart_of_each_server(stack, tmp_path, client):
     with (
         Kafka(tmp_path / "kafka") as broker,
         InfluxDB(tmp_path / "influx") as influx,
-        Plant(tmp_path, broker.address, influx.url) as plant,
+        Plant(tmp_path, broker.address, influx.url, client) as plant,
     ):
         prepare(plant)
         worker = plant.start_worker()
@@ -104,7 +104,7 @@ def test_a_restart_of_each_server(stack, tmp_path):
         assert worker.poll() is None
 
 
-def test_a_phase1_larger_than_a_kafka_message_survives_and_can_be_exported(plant):
+def test_a_phase1_larger_than_a_kafka_message_survives_and_can_be_exported(plant, client):
     data = faulty(3, 31_000)
     plant.configure({"long": {"topic": "in", **LINE, "phase1": {"samples": 30_000}}})
     plant.create("in")
@@ -126,7 +126,7 @@ def test_a_phase1_larger_than_a_kafka_message_survives_and_can_be_exported(plant
     eventually(lambda: "Phase I, 0 of" in plant.run("state", "show", plant.config).stdout)
 
 
-def test_aged_out_offsets_a_recreated_topic_and_added_partitions(plant):
+def test_aged_out_offsets_a_recreated_topic_and_added_partitions(plant, client):
     data = DATA["one"]
     plant.configure({"one": {"topic": "in", **LINE}}, kafka={"delivery": "at_least_once"})
     plant.create("in")

@@ -14,7 +14,7 @@ from tests.servers import START, eventually, write_csv
 MESSAGES = DATA["one"]
 
 
-def test_every_compression_just_works(plant):
+def test_every_compression_just_works(plant, client):
     plant.configure({"one": {"topic": "in", **LINE}})
     plant.create("in")
     for part, codec in enumerate(("gzip", "snappy", "lz4", "zstd")):

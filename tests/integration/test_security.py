@@ -101,8 +101,8 @@ def allow(plant, principal):
     ])  # fmt: skip
 
 
-def test_a_worker_runs_on_sasl_over_tls_with_the_listed_acls(broker, pem, tmp_path):
-    with Plant(tmp_path, broker.address) as plant:
+def test_a_worker_runs_on_sasl_over_tls_with_the_listed_acls(broker, pem, tmp_path, client):
+    with Plant(tmp_path, broker.address, client=client) as plant:
         sasl = {
             "mechanism": "SCRAM-SHA-512",
             "username": "spc",
@@ -117,7 +117,7 @@ def test_a_worker_runs_on_sasl_over_tls_with_the_listed_acls(broker, pem, tmp_pa
         plant.create("in")
         plant.send("in", DATA["one"])
         worker = plant.start_worker()
-        eventually(lambda: "Authorization" in worker.log.read_text())
+        eventually(lambda: "uthorization" in worker.log.read_text())
         allow(plant, "User:spc")
         eventually(lambda: plant.committed() == 1200)
         plant.assert_matches_replay("one", DATA["one"])
@@ -136,8 +136,9 @@ def test_a_worker_runs_on_sasl_over_tls_with_the_listed_acls(broker, pem, tmp_pa
     ],
     ids=["plain", "scram", "mutual", "wrong password", "unknown authority", "no certificate"],
 )
-def test_each_way_to_connect(broker, pem, mechanism, password, files, refusal):
+def test_each_way_to_connect(broker, pem, client, mechanism, password, files, refusal):
     config = KafkaConfig(
+        client=client,
         bootstrap_servers=broker.sasl if mechanism else broker.mutual,
         tls={key: pem / name for key, name in {"ca_file": "ca", **files}.items()},
         sasl={"mechanism": mechanism, "username": "spc", "password": password}
@@ -146,11 +147,11 @@ def test_each_way_to_connect(broker, pem, mechanism, password, files, refusal):
     )
     log = connect(config)
     # The broker answers one who has got in by saying that this topic is not theirs.
-    with pytest.raises(LogError, match=refusal or "TopicAuthorization") as caught:
+    with pytest.raises(LogError, match=refusal or "uthorization") as caught:
         log.topics(["private"])
     log.close()
     assert "-pw" not in str(caught.value)
-    assert ("TopicAuthorization" in str(caught.value)) == (refusal is None)
+    assert ("uthorization" in str(caught.value)) == (refusal is None)
 
 
 @pytest.mark.parametrize("legacy", [False, True], ids=["1.8", "1.6"])

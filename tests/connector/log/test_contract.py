@@ -8,7 +8,7 @@ from kafka.admin import MemberToRemove
 
 from driftline.connector.config.services import KafkaConfig
 from driftline.connector.log.base import LogError, Message, Partition
-from driftline.connector.log.kafka_python import KafkaPythonLog
+from driftline.connector.log.connect import connect as connect_to
 from driftline.connector.log.memory import MemoryBroker, MemoryLog
 from tests.servers import KAFKA, eventually
 
@@ -18,7 +18,7 @@ def topic():
     return f"contract-{uuid4().hex}"
 
 
-@pytest.fixture(params=["memory", "kafka-python"])
+@pytest.fixture(params=["memory", "kafka-python", "confluent"])
 def connect(request, topic):
     broker, opened = MemoryBroker(), []
 
@@ -27,7 +27,11 @@ def connect(request, topic):
             opened.append(MemoryLog(broker))
         else:
             request.getfixturevalue("stack")
-            opened.append(KafkaPythonLog(KafkaConfig(bootstrap_servers=KAFKA, group_id=topic)))
+            opened.append(
+                connect_to(
+                    KafkaConfig(bootstrap_servers=KAFKA, group_id=topic, client=request.param)
+                )
+            )
         return opened[-1]
 
     yield connect

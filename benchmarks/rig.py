@@ -1,0 +1,134 @@
+"""A simulated plant on the stack's real servers, and a way to measure whatever serves it."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+from urllib.request import urlopen
+from uuid import uuid4
+
+import confluent_kafka
+import numpy as np
+
+from driftline.connector.files.baselines import write_baseline
+from driftline.core import fit
+from tests.processes import autoregression, equicorrelated
+from tests.servers import INFLUX, KAFKA, START, Plant
+
+NAMES, PARTITIONS, CLIENTS = list("abcde"), 4, ("kafka-python", "confluent")
+_ROWS = autoregression(1, 100_000, 0.5, equicorrelated(5)).round(4).tolist()
+_VALUES = [json.dumps(dict(zip(NAMES, row, strict=True))).encode()[1:] for row in _ROWS]
+
+
+class Measured(NamedTuple):
+    rate: float  # messages a second
+    cpu: float  # the process's own microseconds for each
+    memory: float  # its peak resident megabytes
+
+
+def usage(process: subprocess.Popen) -> tuple[float, float]:
+    """CPU seconds and peak megabytes so far, on Linux."""
+    stat = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    peak = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    return (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
+
+
+def points_stored() -> int:
+    with urlopen(f"{INFLUX}/debug/vars") as response:
+        statistics = json.load(response)
+    return next(
+        v["values"]["pointsWrittenOK"] for k, v in statistics.items() if k.startswith("httpd")
+    )
+
+
+def quix_python() -> Path:
+    """Quix Streams pins its own confluent-kafka, so it gets an environment of its own."""
+    python = Path(__file__).parents[1] / "build/quix/bin/python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    wanted = ["quixstreams==3.28.1", "influxdb", "numpy"]
+    subprocess.run(
+        [python, "-m", "pip", "install", "-q", "--disable-pip-version-check", *wanted], check=True
+    )
+    return python
+
+
+class Rig:
+    def __init__(self, plant: Plant, streams: int) -> None:
+        self.plant, self.streams, self.sent = plant, streams, 0
+        self.keys = [b"m%d" % n for n in range(streams)]
+        self.producer = confluent_kafka.Producer({"bootstrap.servers": KAFKA, "linger.ms": 5})
+        self.baseline = fit(autoregression(0, 20_000, 0.5, equicorrelated(5)), NAMES, arl=1e6)
+        write_baseline(self.baseline, plant.folder / "baseline.yaml")
+        plant.create("in", PARTITIONS)
+
+    def send(self, count: int, spike_every: int = 0) -> None:
+        """The streams take turns. A message's time goes up by a second with each round."""
+        topic, produce = self.plant.topic("in"), self.producer.produce
+        for number in range(self.sent, self.sent + count):
+            second, stream = divmod(number, self.streams)
+            values = _VALUES[(second + 997 * stream) % len(_VALUES)]
+            if spike_every and not (number + 1) % spike_every:
+                values = values[:-1] + b', "a": 50}'
+            head = b'{"timestamp": %d, "machine": "m%d", ' % (START + 1000 * second, stream)
+            produce(topic, head + values, self.keys[stream], stream % PARTITIONS)
+            if not number % 20_000:
+                self.producer.flush()
+        self.producer.poll(0)
+        self.sent += count
+
+    def afresh(self) -> str:
+        """An empty database, and the name of a new group."""
+        self.producer.flush()
+        self.plant.query(f"DROP DATABASE {self.plant.name}")
+        self.plant.query(f"CREATE DATABASE {self.plant.name}")
+        return f"{self.plant.name}.{uuid4().hex[:6]}"
+
+    def configure(self, client: str, **kafka: str) -> None:
+        entry = {
+            "topic": "in",
+            "variables": NAMES,
+            "time": "timestamp",
+            "baseline": "baseline.yaml",
+        }
+        settings = {"client": client, "group_id": self.afresh(), **kafka}
+        self.plant.configure({"line": {**entry, "split_by": "machine"}}, kafka=settings)
+
+    def driftline(self, client: str) -> Measured:
+        self.configure(client)
+        return self.drain(self.plant.start_worker())
+
+    def peer(self, python: Path | str, script: str, **job: object) -> Measured:
+        job |= {"broker": KAFKA, "group": self.afresh(), "topic": self.plant.topic("in")}
+        job |= {"database": self.plant.name, "port": int(INFLUX.rpartition(":")[2])}
+        (file := self.plant.folder / "job.json").write_text(json.dumps(job))
+        return self.drain(subprocess.Popen([python, "-P", Path(__file__).with_name(script), file]))
+
+    def drain(self, process: subprocess.Popen) -> Measured:
+        """The steady rate, from the first write after 15% of the backlog to the last before its end."""
+        before, marks, deadline = points_stored(), [(0, 0.0, 0.0, 0.0)], time.monotonic() + 400
+        try:
+            while marks[-1][0] < 0.97 * self.sent:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"{process.args} stopped, or is stuck")
+                time.sleep(0.05)
+                if (count := points_stored() - before) > marks[-1][0]:
+                    marks.append((count, time.monotonic(), *usage(process)))
+        finally:
+            process.kill()
+            process.wait()
+        first = next(mark for mark in marks if mark[0] > 0.15 * self.sent)
+        count, seconds, cpu, _ = np.subtract(marks[-1], first)
+        return Measured(count / seconds, 1e6 * cpu / count, marks[-1][3])
+
+
+@contextmanager
+def rig(streams: int) -> Iterator[Rig]:
+    with tempfile.TemporaryDirectory() as folder, Plant(Path(folder)) as plant:
+        yield Rig(plant, streams)

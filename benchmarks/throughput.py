@@ -1,0 +1,60 @@
+"""Messages a second from a backlog to InfluxDB: 5 variables, 100 streams, exactly once."""
+
+import sys
+from argparse import Namespace
+
+from driftline.connector.config.load import load_config
+from driftline.connector.history.services import partitions_of, records_since
+from driftline.connector.influx.lines import point_lines
+from driftline.connector.log.connect import connect
+from driftline.connector.pipeline.catalog import Catalog
+from driftline.connector.pipeline.line import Line
+from driftline.connector.pipeline.output import Output
+from driftline.connector.pipeline.router import Router
+from driftline.connector.pipeline.stream import Origin
+
+from .kernel import Peer
+from .rig import CLIENTS, NAMES, Measured, Rig, quix_python, rig
+from .tables import heading, row
+
+MESSAGES = 800_000
+
+
+def prepare_lines(r: Rig) -> str:
+    """The very lines that the worker writes."""
+    r.configure("confluent")
+    catalog, topic, lines = Catalog(load_config(r.plant.config)), r.plant.topic("in"), {}
+    log, router = connect(catalog.config.kafka, transactions=False), Router(catalog, topic)
+    with (path := r.plant.folder / "lines").open("wb") as file:
+        for partition in partitions_of(log, topic):
+            for records in records_since(log, partition, 0):
+                for spec, arrivals in router.route(records, output := Output()).items():
+                    lines[spec] = lines.get(spec) or Line(spec, Origin())
+                    lines[spec].take(arrivals, output)
+                file.writelines(part + b"\n" for part in point_lines(output.points))
+    log.close()
+    return str(path)
+
+
+def quix(r: Rig) -> Measured:
+    b, peer = r.baseline, Peer(r.baseline)
+    job = {key: getattr(b, key) for key in ("smoothing", "center", "lcl", "ucl")}
+    job |= {"mean": b.mean.tolist(), "v": peer.v.tolist(), "s": peer.s.tolist(), "names": NAMES}
+    job |= {"gain": peer.gain, "constant": peer.constant, "folder": str(r.plant.folder / "quix")}
+    return r.peer(quix_python(), "quix_peer.py", alarms=r.plant.topic("quix"), **job)
+
+
+def main(_: Namespace) -> None:
+    with rig(100) as r:
+        r.send(MESSAGES)
+        lines, theirs = prepare_lines(r), quix(r)
+        heading(
+            "Throughput", "", "messages a second", "own CPU, µs each", "× Quix", "of the ceiling"
+        )
+        row("Quix Streams", f"{theirs.rate:,.0f}", f"{theirs.cpu:.1f}", "", "")
+        for client in CLIENTS:
+            top = r.peer(sys.executable, "ceiling.py", client=client, lines=lines)
+            ours = r.driftline(client)
+            row(f"Ceiling, {client}", f"{top.rate:,.0f}", f"{top.cpu:.1f}", "", "")
+            ratios = f"{ours.rate / theirs.rate:.1f}", f"{ours.rate / top.rate:.0%}"
+            row(f"Driftline, {client}", f"{ours.rate:,.0f}", f"{ours.cpu:.1f}", *ratios)

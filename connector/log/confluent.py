@@ -1,0 +1,329 @@
+"""The log on real Kafka, through confluent-kafka (the `fast` extra)."""
+
+import logging
+import time
+import uuid
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import confluent_kafka as ck
+from confluent_kafka import KafkaError, KafkaException, TopicPartition, admin
+
+from ..config.security import secret
+from ..config.services import KafkaConfig
+from . import timing
+from .base import LogError, Message, Partition, Record, TopicInfo
+from .deadline import close_in_background
+
+
+class _Reading:
+    """A consumer, and where it is in each partition.
+
+    Starting and pausing both work by assigning the wanted partitions again, at known offsets:
+    librdkafka refuses a seek in a partition that it has not yet begun to fetch.
+    """
+
+    def __init__(self, consumer: Any) -> None:
+        self.consumer = consumer
+        self.positions: dict[Partition, int] = {}
+        self.paused: set[Partition] = set()
+        self.changed = False
+
+    def restart(self, positions: Mapping[Partition, int]) -> None:
+        self.positions, self.paused, self.changed = dict(positions), set(), bool(positions)
+
+    def poll(self, timeout: float, most: int) -> dict[Partition, list[Record]]:
+        if self.changed:
+            wanted = [(*p, at) for p, at in self.positions.items() if p not in self.paused]
+            self.consumer.assign([TopicPartition(*entry) for entry in wanted])
+            self.changed = False
+        # `consume` waits until it has them all, so it only takes what is there.
+        messages = self.consumer.consume(most, 0)
+        if not messages and (first := self.consumer.poll(timeout)) is not None:
+            messages = [first, *self.consumer.consume(most, 0)]
+        found: dict[tuple[str, int], list[Record]] = {}
+        ends = {}
+        for m in messages:
+            if (error := m.error()) is None:
+                record = Record(m.offset(), m.timestamp()[1], m.key(), m.value())
+                found.setdefault((m.topic(), m.partition()), []).append(record)
+            elif error.code() == KafkaError._PARTITION_EOF:  # it is past any transaction markers
+                ends[Partition(m.topic(), m.partition())] = m.offset()
+            else:
+                raise KafkaException(error)
+        batches = {Partition(*place): records for place, records in found.items()}
+        for partition, end in (*((p, r[-1].offset + 1) for p, r in batches.items()), *ends.items()):
+            if partition in self.positions:
+                self.positions[partition] = max(self.positions[partition], end)
+        return batches
+
+
+class _Clients:
+    """One connection's clients, each made on first use. After a failure, all are replaced."""
+
+    def __init__(self, config: KafkaConfig, transactional_id: str | None) -> None:
+        self._config, self._transactional_id = config, transactional_id
+        self.change: list[Partition] | None = None
+        self.membership: Any = None
+        self.cause = ""  # of the last failure to connect
+
+    @cached_property
+    def admin(self) -> Any:
+        return admin.AdminClient(self._common())
+
+    @cached_property
+    def producer(self) -> Any:
+        settings = {
+            "enable.idempotence": True,
+            "partitioner": "murmur2_random",  # as kafka-python's, so a key keeps its partition
+            "queue.buffering.max.messages": 0,
+            "linger.ms": 2,
+        }
+        if not self._transactional_id:
+            return ck.Producer(self._common() | settings)
+        settings["transactional.id"] = self._transactional_id
+        settings["transaction.timeout.ms"] = timing.TRANSACTION * 1000
+        producer = ck.Producer(self._common() | settings)
+        producer.init_transactions(timing.CALL)
+        return producer
+
+    @cached_property
+    def group(self) -> _Reading:
+        return self._reading()
+
+    @cached_property
+    def reader(self) -> _Reading:
+        return self._reading()  # it never subscribes, so it is no member
+
+    def close(self) -> None:
+        for name in ("group", "reader"):
+            if reading := vars(self).pop(name, None):
+                with suppress(KafkaException, RuntimeError):
+                    reading.consumer.close()
+        for name in ("producer", "admin"):  # these close when they are dropped
+            vars(self).pop(name, None)
+
+    def _reading(self) -> _Reading:
+        settings = {
+            "group.id": self._config.group_id,
+            "session.timeout.ms": timing.SESSION * 1000,
+            "heartbeat.interval.ms": timing.HEARTBEAT * 1000,
+            "partition.assignment.strategy": "roundrobin",
+            "enable.auto.commit": False,
+            "enable.auto.offset.store": False,
+            "enable.partition.eof": True,
+            "auto.offset.reset": "error",
+            "isolation.level": "read_committed",
+            "fetch.wait.max.ms": 50,
+            "fetch.queue.backoff.ms": 10,
+            "queued.min.messages": 50_000,
+            "queued.max.messages.kbytes": 16 * 1024,
+            "fetch.max.bytes": 4 * 2**20,
+        }
+        return _Reading(ck.Consumer(self._common() | settings))
+
+    def _common(self) -> dict[str, Any]:
+        config = self._config
+
+        def note(error: Any) -> None:
+            if error.code() != KafkaError._ALL_BROKERS_DOWN:
+                self.cause = error.str()
+
+        settings: dict[str, Any] = {
+            "bootstrap.servers": ",".join(config.bootstrap_servers),
+            "client.id": "driftline",
+            "security.protocol": config.protocol,
+            "allow.auto.create.topics": False,
+            "enable.metrics.push": False,
+            "reconnect.backoff.max.ms": 2000,
+            "retry.backoff.ms": 10,
+            "socket.nagle.disable": True,
+            "logger": logging.getLogger("librdkafka"),
+            "error_cb": note,
+        }
+        if tls := config.tls:
+            settings["ssl.ca.location"] = tls.ca_file and str(tls.ca_file)
+            settings["ssl.certificate.location"] = tls.cert_file and str(tls.cert_file)
+            settings["ssl.key.location"] = tls.cert_file and str(tls.key_file or tls.cert_file)
+            settings["ssl.key.password"] = secret(tls.key_password, None)
+        if sasl := config.sasl:
+            settings["sasl.mechanism"], settings["sasl.username"] = sasl.mechanism, sasl.username
+            settings["sasl.password"] = sasl.secret()
+        return {key: value for key, value in settings.items() if value is not None}
+
+
+class ConfluentLog:
+    def __init__(self, config: KafkaConfig, transactional_id: str | None) -> None:
+        self._config, self._transactional_id = config, transactional_id
+        self._clients = _Clients(config, transactional_id)
+
+    def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
+        found = {}
+        with self._translated():
+            wanted = ck.TopicCollection(list(names))
+            for name, future in self._clients.admin.describe_topics(
+                wanted, request_timeout=5
+            ).items():
+                error = future.exception()
+                if error and error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                    continue
+                bits = future.result().topic_id
+                high, low = bits.get_most_significant_bits(), bits.get_least_significant_bits()
+                topic_id = uuid.UUID(int=(high % 2**64) << 64 | low % 2**64)
+                found[name] = TopicInfo(str(topic_id), len(future.result().partitions))
+        return found
+
+    def create_topic(
+        self, name: str, partitions: int | None = None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        if self.topics([name]):
+            return
+        with self._translated():
+            topic = admin.NewTopic(name, partitions or -1, config=dict(settings or {}))
+            futures = self._clients.admin.create_topics([topic], request_timeout=timing.CALL)
+            error = futures[name].exception()
+            if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise error
+        for _ in range(100):  # until the brokers know of it
+            if self.topics([name]):
+                return
+            time.sleep(0.1)
+
+    def cleanup_policy(self, topic: str) -> str:
+        with self._translated():
+            resource = admin.ConfigResource("topic", topic)
+            futures = self._clients.admin.describe_configs([resource], request_timeout=timing.CALL)
+            return str(futures[resource].result()["cleanup.policy"].value)
+
+    def subscribe(self, topics: Collection[str]) -> None:
+        clients = self._clients
+
+        def revoked(consumer: Any, _: Any) -> None:
+            clients.change = []
+            group.restart({})
+
+        def assigned(consumer: Any, partitions: Any) -> None:
+            consumer.assign([])  # each waits for `start`
+            group.restart({})
+            clients.membership = consumer.consumer_group_metadata()
+            clients.change = sorted(Partition(p.topic, p.partition) for p in partitions)
+
+        with self._translated():
+            _ = clients.producer  # this ends any transaction of the last connection
+            group = clients.group
+            group.consumer.subscribe(list(topics), on_assign=assigned, on_revoke=revoked)
+
+    def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
+        with self._translated():
+            return self._clients.group.poll(timeout, most)
+
+    def reassigned(self) -> list[Partition] | None:
+        change, self._clients.change = self._clients.change, None
+        return change
+
+    def committed(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        if not partitions:
+            return {}
+        with self._translated():
+            keys = [TopicPartition(*partition) for partition in partitions]
+            found = self._clients.group.consumer.committed(keys, timing.CALL)
+            if errors := [entry.error for entry in found if entry.error]:
+                raise KafkaException(errors[0])
+        return {Partition(p.topic, p.partition): p.offset for p in found if p.offset >= 0}
+
+    def bounds(self, partitions: Collection[Partition]) -> dict[Partition, tuple[int, int]]:
+        first = self._offsets(partitions, admin.OffsetSpec.earliest())
+        end = self._offsets(partitions, admin.OffsetSpec.latest())
+        return {partition: (first[partition], end[partition]) for partition in partitions}
+
+    def offset_at(self, partition: Partition, milliseconds: int) -> int:
+        offset = self._offsets([partition], admin.OffsetSpec.for_timestamp(milliseconds))[partition]
+        return offset if offset >= 0 else self.bounds([partition])[partition][1]
+
+    def start(self, partition: Partition, offset: int) -> None:
+        self._clients.group.positions[partition] = offset
+        self.pause(partition, False)
+
+    def pause(self, partition: Partition, paused: bool) -> None:
+        group = self._clients.group
+        (group.paused.add if paused else group.paused.discard)(partition)
+        group.changed = True
+
+    def position(self, partition: Partition) -> int:
+        return self._clients.group.positions[partition]
+
+    def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
+        clients, failures = self._clients, list[Any]()
+        marks = [TopicPartition(*partition, offset) for partition, offset in offsets.items()]
+
+        def delivered(error: Any, _: Any) -> None:
+            if error:
+                failures.append(error)
+
+        with self._translated():
+            producer = clients.producer
+            if self._transactional_id:
+                producer.begin_transaction()
+            for topic, key, value, partition in messages:
+                number = -1 if partition is None else partition
+                producer.produce(topic, value, key, number, on_delivery=delivered)
+            if producer.flush(timing.CALL):
+                raise LogError(f"no answer in {timing.CALL} s while committing")
+            if failures:
+                raise KafkaException(failures[0])
+            if self._transactional_id:
+                if marks:
+                    producer.send_offsets_to_transaction(marks, clients.membership, timing.CALL)
+                producer.commit_transaction(timing.CALL)
+            elif marks:
+                done = clients.group.consumer.commit(offsets=marks, asynchronous=False)
+                if errors := [entry.error for entry in done if entry.error]:
+                    raise KafkaException(errors[0])
+
+    def read(
+        self, starts: Mapping[Partition, int], wait: bool = True
+    ) -> Iterator[tuple[Partition, Record]]:
+        ends = self._offsets(starts, admin.OffsetSpec.latest(), committed=not wait)
+        if not (left := {p: start for p, start in starts.items() if start < ends[p]}):
+            return
+        with self._translated():
+            reader, deadline = self._clients.reader, time.monotonic() + timing.READ
+            reader.restart(left)
+            while any(position < ends[p] for p, position in reader.positions.items()):
+                for partition, records in reader.poll(0.02, 10_000).items():
+                    yield from ((partition, record) for record in records)
+                    deadline = time.monotonic() + timing.READ
+                if time.monotonic() > deadline:
+                    raise LogError(f"reading {min(left).topic} makes no progress")
+            reader.consumer.unassign()
+
+    def close(self) -> None:
+        old, self._clients = self._clients, _Clients(self._config, self._transactional_id)
+        close_in_background(old.close)
+
+    def _offsets(
+        self, partitions: Collection[Partition], spec: Any, committed: bool = True
+    ) -> dict[Partition, int]:
+        if not partitions:
+            return {}
+        levels = ck.IsolationLevel
+        with self._translated():
+            futures = self._clients.admin.list_offsets(
+                {TopicPartition(*partition): spec for partition in partitions},
+                isolation_level=levels.READ_COMMITTED if committed else levels.READ_UNCOMMITTED,
+                request_timeout=timing.CALL,
+            )
+            return {Partition(p.topic, p.partition): f.result().offset for p, f in futures.items()}
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as error:
+            text, clients = error.args[0].str(), self._clients
+            if error.args[0].code() == KafkaError._TIMED_OUT:
+                clients.admin.poll(0)  # which reports why it could not connect
+                text += f" ({clients.cause})" * bool(clients.cause)
+            raise LogError(text) from error
