@@ -33,8 +33,8 @@ else:
     from kafka import KafkaConsumer, TopicPartition
 
     consumer = KafkaConsumer(
-        bootstrap_servers=job["broker"], auto_offset_reset="earliest", isolation_level="read_committed",
-        metrics_enabled=False, fetch_max_bytes=4 * 2**20,
+        bootstrap_servers=job["broker"], auto_offset_reset="earliest",
+        isolation_level="read_committed", metrics_enabled=False, fetch_max_bytes=4 * 2**20,
     )  # fmt: skip
     consumer.assign(
         [TopicPartition(job["topic"], n) for n in consumer.partitions_for_topic(job["topic"])]

@@ -2,6 +2,7 @@
 
 import timeit
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 from scipy.signal import lfilter
@@ -81,7 +82,7 @@ def main(_: Namespace) -> None:
         for way in ways[1:]:
             np.testing.assert_allclose(way(rows), ways[0](rows), atol=1e-8)
         with threadpool_limits(1):
-            ours, loop, vectorised = (
-                min(timeit.repeat(lambda w=way, r=rows: w(r), number=1, repeat=15)) for way in ways
-            )
+            # In turns, so that a busy moment of the machine falls on all three alike.
+            turns = [[timeit.timeit(partial(w, rows), number=1) for w in ways] for _ in range(20)]
+        ours, loop, vectorised = np.min(turns, axis=0)
         row(p, f"{ours / ROWS * 1e9:.0f}", f"{loop / ours:.0f}", f"{vectorised / ours:.1f}")

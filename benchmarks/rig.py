@@ -111,7 +111,7 @@ class Rig:
         return self.drain(subprocess.Popen([python, "-P", Path(__file__).with_name(script), file]))
 
     def drain(self, process: subprocess.Popen) -> Measured:
-        """The steady rate, from the first write after 15% of the backlog to the last before its end."""
+        """The steady rate, between the writes at 15% and at 97% of the backlog."""
         before, marks, deadline = points_stored(), [(0, 0.0, 0.0, 0.0)], time.monotonic() + 400
         try:
             while marks[-1][0] < 0.97 * self.sent:

@@ -4,6 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable
+from typing import Any
 
 import structlog
 from structlog.typing import EventDict, WrappedLogger
@@ -49,3 +50,10 @@ def configure_logs(level: int = logging.INFO) -> None:
     )
     # The clients' own logs can hold credentials, and what matters in them reaches us as errors.
     logging.getLogger().addHandler(logging.NullHandler())
+
+
+def logger() -> Any:
+    """For code that may run in a command that does not otherwise log."""
+    if not structlog.is_configured():
+        configure_logs()
+    return structlog.get_logger()

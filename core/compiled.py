@@ -23,8 +23,11 @@ def compiled(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """For a function that only compiled code calls. It compiles sooner, and is kept with those."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """For a function that only compiled code calls, and that allocates nothing.
+
+    It compiles sooner, is kept with its callers, and does not count references to its arrays.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(F, njit(error_model="numpy", **options)(function))
 
 

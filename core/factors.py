@@ -1,51 +1,102 @@
 """Compiled arithmetic on a lower Cholesky factor L. No inverse is ever formed."""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import compiled
+from .compiled import inner
+
+LANES = 32  # columns that are solved together
 
 
-@compiled
+@inner
+def padded(columns: int) -> int:
+    return (columns + LANES - 1) // LANES * LANES
+
+
+@inner
 def whiten(factor: Floats, block: Floats, count: int) -> None:
-    """Replace each of the first `count` columns x by L⁻¹x, by forward substitution.
+    """Replace the first `count` columns x by L⁻¹x, by forward substitution.
 
-    The inner loops run across the columns, so the processor takes several at once, and each
-    column still gets the same operations in the same order as it would alone.
+    `block` is as wide as a multiple of LANES. Each column gets the same operations in the same
+    order, whichever lane it is in.
     """
-    for i in range(len(factor)):
-        for j in range(i):
-            a = factor[i, j]
-            for t in range(count):
-                block[i, t] -= a * block[j, t]
-        scale = 1 / factor[i, i]
-        for t in range(count):
-            block[i, t] *= scale
+    for first in range(0, count, LANES):
+        for i in range(len(factor)):
+            _substitute(factor, block, i, first)
 
 
-@compiled
-def leave_out(factor: Floats, absent: NDArray[np.bool_], whitened: Floats) -> None:
-    """Take from L⁻¹x all that the absent entries of x could explain.
+@intrinsic  # type: ignore[untyped-decorator]
+def _substitute(_: Any, factor: Any, block: Any, i: Any, first: Any) -> Any:
+    """x[i] = (x[i] - Σ_j<i L[i, j] x[j]) / L[i, i], for LANES columns from `first`.
+
+    It is written in LLVM's vectors so that the sum stays in registers. As plain loops it goes
+    through memory, and takes four times as long at 52 variables.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        lanes, kinds = ir.VectorType(ir.DoubleType(), LANES), signature.args
+        arrays = [context.make_array(kinds[n])(context, builder, arguments[n]) for n in (0, 1)]
+        row, column = arguments[2:]
+
+        def place(n: int, *index: Any) -> Any:
+            return cgutils.get_item_pointer(context, builder, kinds[n], arrays[n], index)
+
+        def x(j: Any) -> Any:
+            return builder.bitcast(place(1, j, column), lanes.as_pointer())
+
+        def in_every_lane(value: Any) -> Any:
+            one = builder.insert_element(lanes(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+
+        total = cgutils.alloca_once_value(builder, builder.load(x(row), align=8))
+        with cgutils.for_range(builder, row) as loop:
+            weight = in_every_lane(builder.load(place(0, row, loop.index)))
+            product = builder.fmul(weight, builder.load(x(loop.index), align=8))
+            builder.store(builder.fsub(builder.load(total), product), total)
+        scale = builder.fdiv(ir.DoubleType()(1), builder.load(place(0, row, row)))
+        builder.store(builder.fmul(builder.load(total), in_every_lane(scale)), x(row), align=8)
+
+    return types.void(factor, block, types.intp, types.intp), generate
+
+
+@inner
+def leave_out(
+    factor: Floats, absent: NDArray[np.bool_], block: Floats, column: int, directions: Floats
+) -> None:
+    """Take from a column L⁻¹x all that the absent entries of x could explain.
 
     The squared length of the rest is the quadratic form of the other entries' own distribution.
+    `directions` is room to work in, with p rows and `padded(p + 1)` columns.
     """
-    (places,) = np.nonzero(absent)
-    directions = np.zeros((len(absent), len(places)))
-    for column, j in enumerate(places):
-        directions[j, column] = 1.0
-    whiten(factor, directions, len(places))
-    for column in range(len(places)):  # Gram-Schmidt
-        unit = directions[:, column]
-        unit /= math.sqrt((unit * unit).sum())
-        whitened -= (unit * whitened).sum() * unit
-        for later in range(column + 1, len(places)):
-            directions[:, later] -= (unit * directions[:, later]).sum() * unit
+    p, count = len(absent), 0
+    for j in range(p):
+        for place in range(directions.shape[1]):
+            directions[j, place] = absent[j] and place == count
+        count += absent[j]
+    whiten(factor, directions, count)
+    for j in range(p):
+        directions[j, count] = block[j, column]
+    for unit in range(count):  # Gram-Schmidt, with L⁻¹x as the last direction
+        for later in range(unit + 1, count + 1):
+            along = length = 0.0
+            for j in range(p):
+                along += directions[j, unit] * directions[j, later]
+                length += directions[j, unit] * directions[j, unit]
+            for j in range(p):
+                directions[j, later] -= along / length * directions[j, unit]
+    for j in range(p):
+        block[j, column] = directions[j, count]
 
 
-@compiled
+@inner
 def log_root(factor: Floats) -> float:
     """Half the log determinant of L L'."""
     total = 0.0
@@ -54,13 +105,16 @@ def log_root(factor: Floats) -> float:
     return total
 
 
-@compiled
-def add_outer(factor: Floats, vector: Floats) -> None:
-    """Make L the factor of L L' + x x', in O(p²), by Givens rotations. This uses up x."""
+@inner
+def add_outer(factor: Floats, vector: Floats, scale: float) -> None:
+    """Make L `scale` times the factor of L L' + x x', in O(p²), by Givens rotations.
+
+    This uses up x.
+    """
     for i in range(len(vector)):
         radius = math.hypot(factor[i, i], vector[i])
         cos, sin = factor[i, i] / radius, vector[i] / radius
         for j in range(i, len(vector)):
             entry = factor[j, i]
-            factor[j, i] = cos * entry + sin * vector[j]
+            factor[j, i] = scale * (cos * entry + sin * vector[j])
             vector[j] = cos * vector[j] - sin * entry

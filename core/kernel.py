@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import compiled
-from .factors import add_outer, leave_out, log_root, whiten
+from .compiled import compiled, inner
+from .factors import add_outer, leave_out, log_root, padded, whiten
 
 # `design`: what Phase I fixed.
 DISCOUNT, SMOOTHING, TRACK_LEVEL, TRACK_COVARIANCE, KNEE, BOUND, CLEAR, MIN_DURATION = range(8)
@@ -33,13 +33,15 @@ OUT_LBF, OUT_EWMA, OUT_SCORE, OUT_LEVEL, OUT_SPREAD, OUT_ALARM, OUT_CHARTS = ran
 OUT_LINES = OUT_CHARTS + 3
 
 STALE = 4.0  # after this many rows without a value, a variable's m says too little to keep
-_BLOCK = 64
+# `sums`: a line for each of these, with a column for each row of a block.
+_K, _LACKING, _DISTANCE, _SURPRISE, _ROOT, _SUMS = range(6)
+_BLOCK = 96
 
 
 @compiled
 def forecast_errors(deviations: Floats, discount: float) -> tuple[Floats, Floats, Floats, float]:
     """Phase I's recursion, which needs no covariance: each row's e and k, and the final m and P."""
-    errors, inflation = np.empty_like(deviations), np.empty(len(deviations))
+    errors, inflation = np.empty(deviations.shape), np.empty(len(deviations))
     level, variance = np.zeros(deviations.shape[1]), 0.001
     for t in range(len(deviations)):
         inflation[t], gain, variance = _discounted(variance, discount)
@@ -61,36 +63,41 @@ def advance(
     vectors: Floats,
     out: Floats,
 ) -> int:
-    """Chart the rows into `out`, and return how often the alarm was raised or cleared."""
+    """Chart the rows into `out`, and return how often the alarm was raised or cleared.
+
+    Rows go through in blocks, as the columns of `work`. Only the first and the last step depend
+    on the row before, so the processor can take several rows at once in those between.
+    """
     n, p = rows.shape
     size = 1 if design[TRACK_COVARIANCE] else max(1, min(n, _BLOCK))
-    work, unusable = np.empty((3, p, size)), np.empty((2, size, p), np.bool_)
-    inflation, lacking = np.empty(size), np.empty(size, np.int64)
-    changes = 0
+    # The solves load whole cache lines, and are faster if `work` starts on one.
+    memory = np.zeros(3 * p * padded(size) + 8)
+    first = (64 - np.int64(memory.ctypes.data % 64)) // 8
+    work = memory[first : first + len(memory) - 8].reshape(3, p, padded(size))
+    sums = np.empty((_SUMS, size))
+    unusable = np.empty((2, size, p), np.bool_)
+    room, changes = np.empty((p, padded(p + 1))), 0
     for start in range(0, n, size):
         count = min(size, n - start)
         _forecast(
             rows[start : start + count], after_gap[start : start + count],
-            design, variables, scalars, vectors, work, inflation, unusable, lacking,
+            design, variables, scalars, vectors, work, sums, unusable,
         )  # fmt: skip
         for which in range(3):
             whiten(factors[which], work[which], count)
         for t in range(count):
-            if lacking[t]:
-                leave_out(factors[SMOOTHED], unusable[0, t], work[SMOOTHED, :, t])
-                leave_out(factors[TARGET], unusable[1, t], work[TARGET, :, t])
-                leave_out(factors[FORECAST], unusable[1, t], work[FORECAST, :, t])
-        changes += _chart(
-            work, inflation[:count], lacking, design, charts, factors, scalars, vectors, out, start
-        )
+            for which in range(3 if sums[_LACKING, t] else 0):
+                leave_out(factors[which], unusable[int(which != SMOOTHED), t], work[which], t, room)
+        _sum_squares(work, sums, count)
+        changes += _chart(work, sums, design, charts, factors, scalars, vectors, out, start, count)
         # A calibrated chart does not learn S from rows that are out of control.
         faulty = design[BOUND] < math.inf and out[OUT_SCORE, start] > 1
-        if design[TRACK_COVARIANCE] and not lacking[0] and not faulty:
-            _learn_covariance(factors[FORECAST], work[FORECAST, :, 0], inflation[0], scalars)
+        if design[TRACK_COVARIANCE] and not sums[_LACKING, 0] and not faulty:
+            _learn_covariance(factors[FORECAST], work[FORECAST], sums[_K, 0], scalars)
     return changes
 
 
-@compiled
+@inner
 def next_alarm(
     score: float, run: float, alarm: float, clear: float, least: float
 ) -> tuple[float, float]:
@@ -101,7 +108,7 @@ def next_alarm(
     return run, 1.0 if run >= least else 0.0
 
 
-@compiled
+@inner
 def _discounted(variance: float, discount: float) -> tuple[float, float, float]:
     """k = (δ + P) / δ, the gain P / (δ + P), and the next P = 1 / (δ + P).
 
@@ -112,7 +119,7 @@ def _discounted(variance: float, discount: float) -> tuple[float, float, float]:
     return total / discount, variance / total, 1 / total
 
 
-@compiled
+@inner
 def _forecast(
     rows: Floats,
     after_gap: NDArray[np.bool_],
@@ -121,48 +128,94 @@ def _forecast(
     scalars: Floats,
     vectors: Floats,
     work: Floats,
-    inflation: Floats,
+    sums: Floats,
     unusable: NDArray[np.bool_],
-    lacking: NDArray[np.int64],
 ) -> None:
     """Put each row's y - μ and e in a column of `work`, and mark those that it lacks."""
-    tracking = design[TRACK_LEVEL]
+    tracking, discount, p = design[TRACK_LEVEL], design[DISCOUNT], rows.shape[1]
+    mean, reach, differenced = variables[MEAN], variables[REACH], variables[DIFFERENCED]
+    m, previous, ages = vectors[M], vectors[PREVIOUS], vectors[AGE]
+    deviations, errors = work[TARGET], work[FORECAST]
+    variance, settled, aged = scalars[P], False, True
+    k = gain = 0.0
     for t in range(len(rows)):
-        inflation[t], gain, variance = _discounted(scalars[P], design[DISCOUNT])
-        if tracking:
-            scalars[P] = variance
-        if len(after_gap) and after_gap[t]:
-            vectors[AGE] = STALE
-        lacking[t] = 0
-        for j in range(rows.shape[1]):
-            y, age, differenced = rows[t, j], vectors[AGE, j], variables[DIFFERENCED, j]
-            present = math.isfinite(y)
-            d = y - (vectors[PREVIOUS, j] if differenced else variables[MEAN, j])
-            d = max(-variables[REACH, j], min(d, variables[REACH, j]))
+        if not settled:  # in the end P only flickers in its last bit, and is left alone
+            k, gain, following = _discounted(variance, discount)
+            settled = not tracking or abs(following - variance) < 1e-14
+            variance, gain = variance if settled else following, gain * tracking
+        sums[_K, t] = k
+        gap = len(after_gap) > 0 and after_gap[t]
+        odd = aged or gap
+        for j in range(p):
+            odd |= not abs(rows[t, j]) < math.inf
+        sums[_LACKING, t], aged = 0, False
+        for j in range(p):
+            y = rows[t, j]
+            d = y - (previous[j] if differenced[j] else mean[j])
+            d = d if abs(d) < reach[j] else math.copysign(reach[j], d)
             # e = y - m,  m = m + gain e
-            e = d - vectors[M, j]
+            e = d - m[j]
+            deviations[j, t], errors[j, t] = d, e
+            if not odd:
+                m[j], previous[j] = m[j] + gain * e, y
+                continue
+            present, age = abs(y) < math.inf, STALE if gap else ages[j]
             # After a row without this variable, its forecast is too old to judge it by.
             usable = present and age == 0
-            if present:
-                if age >= STALE and tracking:
-                    vectors[M, j] = 0.0 if differenced else d
-                elif usable or not differenced:
-                    vectors[M, j] += tracking * gain * e
-                vectors[PREVIOUS, j], vectors[AGE, j] = y, 0.0
-            else:
-                vectors[AGE, j] = min(age + 1, STALE)
-            work[TARGET, j, t] = d if usable else 0.0
-            work[FORECAST, j, t] = e if usable else 0.0
-            work[SMOOTHED, j, t] = d if present and not differenced else 0.0
             unusable[0, t, j], unusable[1, t, j] = not present, not usable
-            lacking[t] += not usable
+            sums[_LACKING, t] += not usable
+            errors[j, t] = e if usable else 0.0
+            if not present:
+                ages[j], deviations[j, t], aged = min(age + 1, STALE), 0.0, True
+                continue
+            previous[j], ages[j] = y, 0.0
+            if age >= STALE and tracking:
+                m[j] = 0.0 if differenced[j] else d
+            elif usable or not differenced[j]:
+                m[j] += gain * e
+    scalars[P] = variance
+    for j in range(p):
+        watched = 1 - differenced[j]
+        for t in range(len(rows)):
+            work[SMOOTHED, j, t] = watched * deviations[j, t]
 
 
-@compiled
+@inner
+def _sum_squares(work: Floats, sums: Floats, count: int) -> None:
+    """(y - μ)' V⁻¹ (y - μ), the surprise e' (k S)⁻¹ e, and the cube root of its mean."""
+    p = work.shape[1]
+    for which, line in ((TARGET, _DISTANCE), (FORECAST, _SURPRISE)):
+        total = sums[line]
+        for t in range(count):
+            total[t] = 0.0
+        for j in range(p):
+            whitened = work[which, j]
+            for t in range(count):
+                total[t] += whitened[t] * whitened[t]
+    surprise, root, k, lacking = sums[_SURPRISE], sums[_ROOT], sums[_K], sums[_LACKING]
+    for t in range(count):
+        surprise[t] /= k[t]
+        root[t] = _cube_root(surprise[t] / (p - lacking[t]) + 1e-30)
+
+
+@inner
+def _cube_root(x: float) -> float:
+    """By Halley's method. The library's takes one value at a time, and most of a row's time."""
+    root = math.sqrt(math.sqrt(x))
+    power = root
+    for _ in range(3):  # 1/3 = 1/4 + 1/16 + 1/64 + ...
+        power = math.sqrt(math.sqrt(power))
+        root *= power
+    for _ in range(2):
+        cube = root * root * root
+        root *= (cube + 2 * x) / (2 * cube + x)
+    return root
+
+
+@inner
 def _chart(
     work: Floats,
-    inflation: Floats,
-    lacking: NDArray[np.int64],
+    sums: Floats,
     design: Floats,
     charts: Floats,
     factors: Floats,
@@ -170,94 +223,98 @@ def _chart(
     vectors: Floats,
     out: Floats,
     start: int,
+    count: int,
 ) -> int:
-    """Move the three charts and the alarm on by the whitened rows in `work`."""
-    p, lam, bound = work.shape[1], design[SMOOTHING], design[BOUND]
+    """Move the three charts and the alarm on by the rows in `work`."""
+    p, lam, bound, knee = work.shape[1], design[SMOOTHING], design[BOUND], design[KNEE]
+    clear, least = design[CLEAR], design[MIN_DURATION]
+    lbf_chart, level_chart = _limits(charts, LBF), _limits(charts, LEVEL)
+    spread_chart, center = _limits(charts, SPREAD), charts[LBF, CENTER]
+    lbf_on, level_on, spread_on = charts[LBF, ACTIVE], charts[LEVEL, ACTIVE], charts[SPREAD, ACTIVE]
+    z, spread, run, alarm = scalars[Z], scalars[SURPRISE], scalars[RUN], scalars[ALARM]
+    smoothed, whitened = vectors[DEVIATION], work[SMOOTHED]
     log_ratio = log_root(factors[TARGET]) - log_root(factors[FORECAST])
     k, constant, changes = 0.0, 0.0, 0
-    for t in range(len(inflation)):
-        at = start + t
-        if lacking[t] == p:
-            out[:, at] = np.nan
-            out[OUT_ALARM, at] = scalars[ALARM]
+    for t in range(count):
+        at, lacking, root = np.uint64(start + t), sums[_LACKING, t], sums[_ROOT, t]
+        if lacking == p:
+            for line in range(OUT_LINES):
+                out[line, at] = alarm if line == OUT_ALARM else np.nan
             continue
-        if inflation[t] != k:
-            k = inflation[t]
+        if sums[_K, t] != k:
+            k = sums[_K, t]
             constant = log_ratio - 0.5 * p * math.log(k)
-        distance = surprise = length = 0.0
-        for j in range(p):
-            distance += work[TARGET, j, t] ** 2
-            surprise += work[FORECAST, j, t] ** 2
-            vectors[DEVIATION, j] = lam * work[SMOOTHED, j, t] + (1 - lam) * vectors[DEVIATION, j]
-            length += vectors[DEVIATION, j] ** 2
-        surprise, length = surprise / k, math.sqrt(length)
-
         # LBF = log N(e; 0, k S) - log N(y - μ; 0, V)
-        lbf = constant + 0.5 * (distance - surprise)
-        root = np.cbrt(surprise / (p - lacking[t]))
-        if lacking[t]:
+        lbf = constant + 0.5 * (sums[_DISTANCE, t] - sums[_SURPRISE, t])
+        if lacking:
             # The absent variables count as usual ones, so both charts keep their centres and
             # scatter less. A cube root of chi-square / ν has mean 1 - 2 / 9ν (Wilson-Hilferty).
-            share = 1 - lacking[t] / p
-            lbf += (1 - share) * (charts[LBF, CENTER] - constant)
-            root = charts[SPREAD, CENTER] + share * (
-                root - charts[SPREAD, CENTER] + 2 / (9 * p) * (1 / share - 1)
-            )
+            share, usual = 1 - lacking / p, spread_chart[0]
+            lbf += (1 - share) * (center - constant)
+            root = usual + share * (root - usual + 2 / (9 * p) * (1 / share - 1))
 
         # z = λ LBF + (1 - λ) z
-        z = lam * _softened(lbf, charts[LBF, CENTER], design[KNEE]) + (1 - lam) * scalars[Z]
-        scalars[Z], lbf_score = _scored(z, charts, LBF, bound)
-        smoothed = lam * root + (1 - lam) * scalars[SURPRISE]
-        scalars[SURPRISE], spread_score = _scored(smoothed, charts, SPREAD, bound)
-        kept, level_score = _scored(length, charts, LEVEL, bound)
+        z, lbf_score = _scored(lam * _softened(lbf, center, knee) + (1 - lam) * z, lbf_chart, bound)
+        spread, spread_score = _scored(lam * root + (1 - lam) * spread, spread_chart, bound)
+        length = 0.0
+        for j in range(p):
+            smoothed[j] = entry = lam * whitened[j, t] + (1 - lam) * smoothed[j]
+            length += entry * entry
+        length = math.sqrt(length)
+        kept, level_score = _scored(length, level_chart, bound)
         if kept < length:
             for j in range(p):
-                vectors[DEVIATION, j] *= kept / length
+                smoothed[j] *= kept / length
 
-        score = max(
-            charts[LBF, ACTIVE] * abs(lbf_score),
-            charts[LEVEL, ACTIVE] * level_score,
-            charts[SPREAD, ACTIVE] * abs(spread_score),
-        )
-        scalars[RUN], alarm = next_alarm(
-            score, scalars[RUN], scalars[ALARM], design[CLEAR], design[MIN_DURATION]
-        )
-        changes += alarm != scalars[ALARM]
-        scalars[ALARM] = out[OUT_ALARM, at] = alarm
-        out[OUT_LBF, at], out[OUT_EWMA, at], out[OUT_SCORE, at] = lbf, scalars[Z], score
+        score = np.fmax(lbf_on * abs(lbf_score), spread_on * abs(spread_score))
+        score = np.fmax(score, level_on * level_score)
+        run, now = next_alarm(score, run, alarm, clear, least)
+        changes, alarm = changes + (now != alarm), now
+        out[OUT_LBF, at], out[OUT_EWMA, at] = lbf, z
+        out[OUT_SCORE, at], out[OUT_ALARM, at] = score, alarm
+        out[OUT_LEVEL, at] = level_score if level_on else np.nan
+        out[OUT_SPREAD, at] = abs(spread_score) if spread_on else np.nan
         out[OUT_CHARTS + LBF, at], out[OUT_CHARTS + SPREAD, at] = lbf_score, spread_score
-        out[OUT_CHARTS + LEVEL, at] = level_score = max(level_score, 0.0)
-        out[OUT_LEVEL, at] = level_score if charts[LEVEL, ACTIVE] else np.nan
-        out[OUT_SPREAD, at] = abs(spread_score) if charts[SPREAD, ACTIVE] else np.nan
+        out[OUT_CHARTS + LEVEL, at] = level_score
+    scalars[Z], scalars[SURPRISE], scalars[RUN], scalars[ALARM] = z, spread, run, alarm
     return changes
 
 
-@compiled
+@inner
 def _softened(value: float, center: float, knee: float) -> float:
     """The value, but growing only as its logarithm from `knee` away from the centre."""
-    far = abs(value - center) / knee
-    return value if far <= 1 else center + math.copysign(knee * (1 + math.log(far)), value - center)
+    if abs(value - center) <= knee:
+        return value
+    return center + math.copysign(knee * (1 + math.log(abs(value - center) / knee)), value - center)
 
 
-@compiled
-def _scored(value: float, charts: Floats, chart: int, bound: float) -> tuple[float, float]:
-    """The value, held within `bound` times its limit, and its share of the way to that limit."""
+@inner
+def _limits(charts: Floats, chart: int) -> tuple[float, float, float]:
+    """The centre, and one over the room below and above it."""
     center = charts[chart, CENTER]
-    room = charts[chart, HIGH] - center if value > center else center - charts[chart, LOW]
-    score = (value - center) / room
+    return center, 1 / (center - charts[chart, LOW]), 1 / (charts[chart, HIGH] - center)
+
+
+@inner
+def _scored(value: float, limits: tuple[float, float, float], bound: float) -> tuple[float, float]:
+    """The value, held within `bound` times its limit, and its share of the way to that limit."""
+    center, below, above = limits
+    # One term is zero. A branch on the side would be guessed wrong all the time.
+    half, size = 0.5 * (value - center), 0.5 * abs(value - center)
+    score = (half + size) * above + (half - size) * below
     if abs(score) > bound:
-        score = math.copysign(bound, score)
-        value = center + score * room
+        return (center + bound / above, bound) if score > 0 else (center - bound / below, -bound)
     return value, score
 
 
-@compiled
+@inner
 def _learn_covariance(factor: Floats, whitened: Floats, k: float, scalars: Floats) -> None:
-    """S = (n S + e e' / k) / (n + 1), given L⁻¹e."""
-    n, error = scalars[COUNT], np.zeros(len(whitened))
-    for i in range(len(error)):
+    """S = (n S + e e' / k) / (n + 1), given L⁻¹e as a column, which this uses up."""
+    n = scalars[COUNT]
+    for i in range(len(factor) - 1, -1, -1):
+        error = 0.0
         for j in range(i + 1):
-            error[i] += factor[i, j] * whitened[j]
-    add_outer(factor, error / math.sqrt(k * n))
-    factor *= math.sqrt(n / (n + 1))
+            error += factor[i, j] * whitened[j, 0]
+        whitened[i, 0] = error / math.sqrt(k * n)
+    add_outer(factor, whitened[:, 0], math.sqrt(n / (n + 1)))
     scalars[COUNT] = n + 1

@@ -174,9 +174,7 @@ def main() -> None:
     from driftline.core.errors import InputError
 
     from ..log.base import LogError
-    from ..logs import configure_logs
 
-    configure_logs()
     try:
         app(prog_name="driftline")
     except (UserError, InputError) as error:

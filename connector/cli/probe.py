@@ -13,6 +13,7 @@ from ..influx.client import InfluxSink
 from ..influx.sink import Refused, Unavailable
 from ..log.base import Log, LogError, Partition
 from ..log.connect import connect
+from ..logs import configure_logs
 from ..pipeline.catalog import Catalog
 from ..pipeline.output import Output
 from ..pipeline.router import Router
@@ -23,6 +24,7 @@ _RECENT, _SHOWN = 300, 5
 
 
 def probe(config: Config) -> None:
+    configure_logs()
     kafka, influx = config.services()
     reached, wrong = _try_influxdb(influx), []
     catalog = Catalog(config)

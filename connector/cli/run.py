@@ -14,6 +14,7 @@ def run_worker(path: Path) -> None:
         signal.signal(signal.SIGHUP, lambda *_: reload.set())
 
     from ..config.load import load_config
+    from ..logs import configure_logs
     from ..pipeline.catalog import Catalog
     from ..worker.process import run_process
 
@@ -23,4 +24,5 @@ def run_worker(path: Path) -> None:
         config.check_files()
         return Catalog(config)
 
+    configure_logs()
     run_process(load, stop, reload)

@@ -12,11 +12,13 @@ from ..errors import UserError
 from ..files.baselines import load_baselines
 from ..log.base import Message
 from ..log.connect import connect
+from ..logs import configure_logs
 from .lines import Fault, flat_json, simulate
 
 
 def publish_simulated(path: Path, rate: float, count: int | None) -> None:
     config = load_config(path, services=["kafka"])
+    configure_logs()
     lines, baselines = [], load_baselines(config)
     for seed, (name, stream) in enumerate(config.streams.items()):
         mean, covariance = stream.target.mean, stream.target.matrix()

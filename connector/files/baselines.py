@@ -8,7 +8,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-import structlog
 import yaml
 
 from driftline.core.baseline import Baseline
@@ -118,7 +117,9 @@ def load_baselines(config: Config) -> dict[str, Baseline]:
                     f"has {listed(stream.variables)}. Give them in that order, or fit again."
                 )
             if keys := list(overruled(stream, baseline)):
-                structlog.get_logger().warning(
+                from ..logs import logger  # slow to import, and seldom needed by `check`
+
+                logger().warning(
                     f"{stream.baseline} was fitted with another {listed(keys)}, and the file "
                     "decides. Fit again to apply the config.",
                     stream=name,
