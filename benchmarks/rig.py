@@ -104,17 +104,20 @@ class Rig:
         self.configure(client)
         return self.drain(self.plant.start_worker())
 
-    def peer(self, python: Path | str, script: str, **job: object) -> Measured:
+    def peer(self, python: Path | str, script: str, share: float = 1, **job: object) -> Measured:
         job |= {"broker": KAFKA, "group": self.afresh(), "topic": self.plant.topic("in")}
         job |= {"database": self.plant.name, "port": int(INFLUX.rpartition(":")[2])}
         (file := self.plant.folder / "job.json").write_text(json.dumps(job))
-        return self.drain(subprocess.Popen([python, "-P", Path(__file__).with_name(script), file]))
+        return self.drain(
+            subprocess.Popen([python, "-P", "-Wignore", Path(__file__).with_name(script), file]),
+            share,
+        )
 
-    def drain(self, process: subprocess.Popen) -> Measured:
-        """The steady rate, between the writes at 15% and at 97% of the backlog."""
+    def drain(self, process: subprocess.Popen, share: float = 1) -> Measured:
+        """The steady rate, from 15% to 97% of this share of the backlog."""
         before, marks, deadline = points_stored(), [(0, 0.0, 0.0, 0.0)], time.monotonic() + 400
         try:
-            while marks[-1][0] < 0.97 * self.sent:
+            while marks[-1][0] < 0.97 * share * self.sent:
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise SystemExit(f"{process.args} stopped, or is stuck")
                 time.sleep(0.05)
@@ -123,7 +126,7 @@ class Rig:
         finally:
             process.kill()
             process.wait()
-        first = next(mark for mark in marks if mark[0] > 0.15 * self.sent)
+        first = next(mark for mark in marks if mark[0] > 0.15 * share * self.sent)
         count, seconds, cpu, _ = np.subtract(marks[-1], first)
         return Measured(count / seconds, 1e6 * cpu / count, marks[-1][3])
 

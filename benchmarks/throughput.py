@@ -2,6 +2,9 @@
 
 import sys
 from argparse import Namespace
+from collections import defaultdict
+
+import numpy as np
 
 from driftline.connector.config.load import load_config
 from driftline.connector.history.services import partitions_of, records_since
@@ -17,7 +20,7 @@ from .kernel import Peer
 from .rig import CLIENTS, NAMES, Measured, Rig, quix_python, rig
 from .tables import heading, row
 
-MESSAGES = 800_000
+MESSAGES, ROUNDS = 500_000, 3
 
 
 def prepare_lines(r: Rig) -> str:
@@ -41,20 +44,22 @@ def quix(r: Rig) -> Measured:
     job = {key: getattr(b, key) for key in ("smoothing", "center", "lcl", "ucl")}
     job |= {"mean": b.mean.tolist(), "v": peer.v.tolist(), "s": peer.s.tolist(), "names": NAMES}
     job |= {"gain": peer.gain, "constant": peer.constant, "folder": str(r.plant.folder / "quix")}
-    return r.peer(quix_python(), "quix_peer.py", alarms=r.plant.topic("quix"), **job)
+    return r.peer(quix_python(), "quix_peer.py", share=0.2, alarms=r.plant.topic("quix"), **job)
 
 
 def main(_: Namespace) -> None:
     with rig(100) as r:
         r.send(MESSAGES)
-        lines, theirs = prepare_lines(r), quix(r)
-        heading(
-            "Throughput", "", "messages a second", "own CPU, µs each", "× Quix", "of the ceiling"
-        )
-        row("Quix Streams", f"{theirs.rate:,.0f}", f"{theirs.cpu:.1f}", "", "")
-        for client in CLIENTS:
-            top = r.peer(sys.executable, "ceiling.py", client=client, lines=lines)
-            ours = r.driftline(client)
-            row(f"Ceiling, {client}", f"{top.rate:,.0f}", f"{top.cpu:.1f}", "", "")
-            ratios = f"{ours.rate / theirs.rate:.1f}", f"{ours.rate / top.rate:.0%}"
-            row(f"Driftline, {client}", f"{ours.rate:,.0f}", f"{ours.cpu:.1f}", *ratios)
+        lines, runs = prepare_lines(r), defaultdict(list)
+        for _round in range(ROUNDS):  # in turns, so that a busy spell falls on all alike
+            runs["Quix Streams"].append(quix(r))
+            for client in CLIENTS:
+                top = r.peer(sys.executable, "ceiling.py", client=client, lines=lines)
+                runs[f"Ceiling, {client}"].append(top)
+                runs[f"Driftline, {client}"].append(r.driftline(client))
+    medians = {name: Measured(*np.median(found, axis=0)) for name, found in runs.items()}
+    heading("Throughput", "", "messages a second", "own CPU, µs each", "× Quix", "of the ceiling")
+    for name, (rate, cpu, _memory) in medians.items():
+        top, theirs = medians[name.replace("Driftline", "Ceiling")], medians["Quix Streams"]
+        ratios = [f"{rate / theirs.rate:.1f}", f"{rate / top.rate:.0%}"]
+        row(name, f"{rate:,.0f}", f"{cpu:.1f}", *(ratios if "Driftline" in name else ["", ""]))

@@ -45,10 +45,10 @@ class Entry:
             if arrivals:
                 routed[self._specs.get(()) or self._spec(())] = arrivals
             return
-        for arrival in arrivals:
-            values_ = tuple([label(find(arrival[2], path)) for path in self._paths])
+        columns = [_labels(arrivals, path) for path in self._paths]
+        for arrival, found in zip(arrivals, zip(*columns, strict=True), strict=True):
             try:
-                spec = self._specs.get(values_) or self._spec(values_)
+                spec = self._specs.get(found) or self._spec(found)
             except InvalidMessage as error:
                 output.rejected.append(Rejected(arrival[0], self._name, error))
             else:
@@ -89,6 +89,13 @@ class Entry:
             if match := pattern.fullmatch(name):
                 return path, dict(zip(PLACEHOLDER.findall(path), match.groups(), strict=True))
         return None
+
+
+def _labels(arrivals: list[Arrival], path: str) -> list[str | None]:
+    return [
+        text if type(text := reading.get(path)) is str else label(find(reading, path))
+        for _, _, reading in arrivals
+    ]
 
 
 def _pattern(path: str) -> re.Pattern[str]:
