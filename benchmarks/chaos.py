@@ -20,6 +20,7 @@ from scripts.stack import InfluxDB, Kafka
 from tests.processes import autoregression, equicorrelated
 from tests.servers import Plant, eventually, samples
 
+from .rig import CLIENTS
 from .tables import heading, row
 
 WORKERS, STREAMS, SAMPLES, FAULTS, NAMES = 3, 50, 20_000, 30, "abcde"
@@ -45,7 +46,7 @@ def disturb(kind: str, plant: Plant, workers: list, servers: dict, chance: rando
         workers[index].send_signal(signal.SIGCONT)
     else:
         workers[index].send_signal(getattr(signal, kind))
-        workers[index] = plant.start_worker()
+        workers[index] = plant.start_worker(chance.choice(CLIENTS))
 
 
 def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:

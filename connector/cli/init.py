@@ -1,6 +1,5 @@
 """`driftline init`: a working config from a sample of a topic or a file."""
 
-import json
 import re
 import sys
 from contextlib import closing
@@ -18,13 +17,15 @@ from ..errors import Fatal, UserError
 from ..history.file import holds_messages, message_lines
 from ..history.numerals import AmbiguousNumber, decimal_mark, to_number
 from ..history.services import latest_records
-from ..history.survey import Survey, survey
+from ..history.survey import survey
 from ..history.tables import heads, is_numeric, no_progress
 from ..log.base import Record
 from ..log.connect import connect
 from ..pipeline.router import decode_all
+from .first_config import config_text
 
 _SAMPLE = 4000
+_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
 
 
 def init_config(
@@ -55,7 +56,7 @@ def init_config(
         streams = len({str(r.get(p)) for p in found.split_by.values() for r in readings}) or 1
         phase1 = max(len(readings) // streams // 2, len(found.variables) + 11)
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(_config_text(topic, broker, registry, options, found, phase1), "utf-8")
+    out.write_text(config_text(topic, broker, registry, options, found, phase1), "utf-8")
     load_config(out)
     step = f"replay {out} {source}" if path.is_file() else f"check {out} --connect"
     print(
@@ -63,9 +64,6 @@ def init_config(
     )
     if like:
         print(f"Copy `tls` and `sasl` into it from {like}.", file=sys.stderr)
-
-
-_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
 
 
 def _kafka(broker: str, like: Path | None) -> KafkaConfig:
@@ -138,63 +136,3 @@ def _table_readings(path: Path) -> list[Reading]:
         {n: to_number(c, decimal) for n, c in zip(names, cells, strict=False) if n}
         for cells in rows
     ]
-
-
-def _config_text(
-    topic: str, broker: str, registry: str | None, options: Options, found: Survey, phase1: int
-) -> str:
-    lines = [
-        "# Written by `driftline init`. Every key is explained in docs/config.md.",
-        "kafka:",
-        f"  bootstrap_servers: ${{KAFKA_BOOTSTRAP:-{broker}}}",
-        "influxdb:",
-        "  url: ${INFLUX_URL:-http://127.0.0.1:8086}",
-        "  bucket: spc",
-        "  token: ${INFLUX_TOKEN:-}",
-        *([f"schema_registry: {{url: {_text(registry)}}}"] if registry else []),
-        "",
-        "streams:",
-        f"  {_text(topic)}:",
-    ]
-    body = [f"topic: {_text(topic)}", f"format: {options.format}"]
-    body += [f"records: {_text(options.records)}"] if options.records else []
-    if found.time:
-        body.append(
-            f"time: [{', '.join(map(_text, found.time))}]"
-            if found.time[1:]
-            else f"time: {_text(found.time[0])}"
-        )
-        body.append("# time_zone: Europe/Berlin   # for times that name none; left out: UTC")
-    if found.ambiguous_dates:
-        body.append("# date_order: day_first      # or month_first; needed unless a day is over 12")
-    if found.measurement:
-        body.append(f"where: {{measurement: {_text(found.measurement)}}}")
-    for name, path in found.split_by.items():
-        body.append(f"split_by: {{{_text(name)}: {_text(path)}}}   # a stream for each value")
-    if found.interval:
-        body.append("# A sample at each interval, from each tag's last value.")
-        body.append(f"assemble: {{interval: {found.interval:g}s, hold: {60 * found.interval:g}s}}")
-    body.append("variables:   # keep those that belong to one process")
-    body += [f"  - {_text(path)}" for path in found.variables]
-    body += [f"  # - {_text(path)}   # {why}" for path, why in found.left_out.items()]
-    body += [
-        "# The first samples are taken as normal running. Or use `baseline`, from `driftline fit`.",
-        f"phase1: {{samples: {phase1}}}",
-        "chart:",
-        "  arl: 10000   # samples between false alarms; or false_alarm_every: 30d",
-        "# stale_after: 5m   # report silence",
-    ]
-    return "\n".join([*lines, *(f"    {line}" for line in body), ""])
-
-
-def _text(text: str) -> str:
-    """As YAML that reads back as the same text."""
-    if re.fullmatch(r"[A-Za-z][\w.-]*", text) and text.lower() != "null":
-        return text
-    quoted = json.dumps(text, ensure_ascii=False)
-    quoted = re.sub(
-        r"[\x7f-\x9f\u2028\u2029\ufeff\ud800-\udfff\ufffe\uffff]",
-        lambda m: f"\\u{ord(m[0]):04x}",
-        quoted,
-    )
-    return re.sub(r"\$(?=\{\w+(:-[^}]*)?\})", "$$", quoted)
