@@ -28,7 +28,8 @@ P, COUNT, Z, SURPRISE, RUN, ALARM = range(6)
 # `vectors`: m - μ, the last y, the rows since that y, and the whitened EWMA of y - μ.
 M, PREVIOUS, AGE, DEVIATION = range(4)
 # `out`: a line for each of these, with a column for each row. The last three are each
-# chart's score with its sign, whether or not the chart is on.
+# chart's score with its sign, whether or not the chart is on. They are filled in only where they
+# are read: in an alarm, and for calibration, which runs without a bound.
 OUT_LBF, OUT_EWMA, OUT_SCORE, OUT_LEVEL, OUT_SPREAD, OUT_ALARM, OUT_CHARTS = range(7)
 OUT_LINES = OUT_CHARTS + 3
 
@@ -203,7 +204,7 @@ def _cube_root(x: float) -> float:
     """By Halley's method. The library's takes one value at a time, and most of a row's time."""
     root = math.sqrt(math.sqrt(x))
     power = root
-    for _ in range(3):  # 1/3 = 1/4 + 1/16 + 1/64 + ...
+    for _ in range(2):  # 1/3 = 1/4 + 1/16 + 1/64 + ...
         power = math.sqrt(math.sqrt(power))
         root *= power
     for _ in range(2):
@@ -274,8 +275,9 @@ def _chart(
         out[OUT_SCORE, at], out[OUT_ALARM, at] = score, alarm
         out[OUT_LEVEL, at] = level_score if level_on else np.nan
         out[OUT_SPREAD, at] = abs(spread_score) if spread_on else np.nan
-        out[OUT_CHARTS + LBF, at], out[OUT_CHARTS + SPREAD, at] = lbf_score, spread_score
-        out[OUT_CHARTS + LEVEL, at] = level_score
+        if alarm or bound == math.inf:
+            out[OUT_CHARTS + LBF, at], out[OUT_CHARTS + SPREAD, at] = lbf_score, spread_score
+            out[OUT_CHARTS + LEVEL, at] = level_score
     scalars[Z], scalars[SURPRISE], scalars[RUN], scalars[ALARM] = z, spread, run, alarm
     return changes
 

@@ -1,5 +1,7 @@
 """The commands and their options."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -171,6 +173,10 @@ def simulate(
 
 
 def main() -> None:
+    # Imports and batches make many objects and few cycles, so collect seldom, and not at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
     from driftline.core.errors import InputError
 
     from ..log.base import LogError

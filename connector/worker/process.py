@@ -1,6 +1,5 @@
 """The worker as a process: its threads, its signals, and a watchdog."""
 
-import gc
 import os
 import threading
 import time
@@ -62,8 +61,6 @@ def run_process(
         worker.meters.registry.register(status)
         ProcessCollector(registry=worker.meters.registry)
         serve(http, watchdog.problems, worker.problems, worker.meters.registry)
-    # A batch makes many short-lived objects and no cycles, and each collection visits all streams.
-    gc.set_threshold(200_000)
     log.info("started", group=kafka.group_id, entries=len(catalog.config.streams))
     try:
         backoff, beats, next_beat = 0.0, 0, time.monotonic() + _HEARTBEAT_SECONDS / 2
