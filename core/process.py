@@ -34,9 +34,10 @@ class Process:
         weights = components(same, lagged)[1]
         lags, own, residuals = _regress((rows - rows.mean(axis=0)) @ weights)
         # On real data the fit can come out explosive, or close to it.
-        limit = 1 - 1 / len(rows)
+        # The limit stays above what the smoothed copies keep by themselves, so the loop ends.
+        limit = 1 - min(1 / len(rows), _RATES.min() / 2)
         while (radius := _spectral_radius(lags, own)) > limit:
-            shrink = min(limit / radius, 1 - 0.25 / len(rows))
+            shrink = min(limit / radius, 1 - (1 - limit) / 4)
             lags, own = lags * shrink, own * shrink
         return cls(lags, own, residuals, (same @ weights).T, _Tail.fit(residuals))
 

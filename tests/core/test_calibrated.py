@@ -136,6 +136,13 @@ def test_missing_values_keep_the_false_alarm_rate_and_the_rest_is_watched(rho, p
     assert "a" in [event.suspects[0].name for event in raised(fitted, rows[:100])]
 
 
+@pytest.mark.parametrize("rows", [12, 16, 30])
+def test_the_shortest_histories_get_limits_and_a_warning(rows):
+    fitted = fit(autoregression(0, rows, 0.9, PAPER_V), arl=100)
+    assert fitted.lcl < fitted.center < fitted.ucl
+    assert "short_for_variables" in [finding.kind for finding in fitted.findings]
+
+
 def test_only_wandering_variables_are_differenced_and_never_against_a_target():
     history = autoregression(0, 1000, 0.5, V)
     history[:, 2] += np.linspace(0, 12, 1000)
