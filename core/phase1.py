@@ -19,6 +19,8 @@ from .estimate import estimate
 from .screening import outlying, runs, wandering
 from .settings import CHARTS, Settings
 
+_ABSURD = 1e75  # past this, the powers of a value that Phase I takes would overflow
+
 
 def fit(
     history: ArrayLike,
@@ -61,7 +63,7 @@ def fit(
     )  # fmt: skip
     settings.check()
 
-    rows, kept, outliers = charted_rows(raw, settings, exclude_outliers)
+    rows, kept, outliers = _charted_rows(raw, settings, exclude_outliers)
     _require_rows(rows, names)
     require_variation(rows, names)
     stepwise = np.isin(names, differenced)
@@ -106,18 +108,19 @@ def fit(
     return replace(baseline, findings=(*found, *findings.weaknesses(rows, baseline)))
 
 
-def charted_rows(
+def _charted_rows(
     history: Floats, settings: Settings, exclude_outliers: bool
 ) -> tuple[Floats, np.ndarray, tuple[tuple[int, int], ...]]:
     """The rows that Phase I learns from, their places in the history, and its outliers."""
     rows = np.where(np.isfinite(history), history, np.nan)
-    if wild := [n for n, v in zip(settings.names, rows.T, strict=True) if (abs(v) > 1e75).any()]:
+    if (absurd := abs(rows) > _ABSURD).any():
         if not exclude_outliers:
+            wild = (settings.names[j] for j in np.flatnonzero(absurd.any(axis=0)))
             raise InputError(
-                f"{listed(wild)}: row {(abs(rows) > 1e75).any(axis=1).argmax() + 1} of the history "
+                f"{listed(wild)}: row {absurd.any(axis=1).argmax() + 1} of the history "
                 "has an absurd value. Remove it, or set `exclude_outliers: true`."
             )
-        rows = rows.clip(-1e75, 1e75)
+        rows = rows.clip(-_ABSURD, _ABSURD)
     if settings.differenced:
         steps = np.diff(rows, axis=0, prepend=np.nan)
         rows = np.where(np.isin(settings.names, settings.differenced), steps, rows)
@@ -166,7 +169,7 @@ def _differenced(
         )
     if targeted:  # a configured μ or V describes the levels, so they must stay watched
         return ()
-    complete = history[np.isfinite(history).all(axis=1)].clip(-1e75, 1e75)
+    complete = history[np.isfinite(history).all(axis=1)].clip(-_ABSURD, _ABSURD)
     return tuple(names[j] for j in np.flatnonzero(wandering(complete)))
 
 

@@ -25,6 +25,7 @@ class Entry:
         self.uses_key = KEY in (*self._paths, *config.where)
         self._specs: dict[tuple[str | None, ...], Spec] = {}
         self._patterns = [(path, _pattern(path)) for path in self._sources if config.in_names]
+        self._carried = (TIME, *config.time, *self._paths)
         self._match = lru_cache(100_000)(self._match_tag)
         # The names of its tags, if a reading can be told to be its own by those alone.
         plain = format_named(config.format).ONLY_TAGS and not config.in_names
@@ -79,10 +80,6 @@ class Entry:
         for name, value in reading.items():
             if len(name) < 1000 and (match := self._match(name)):
                 yield {**rest, **match[1], match[0]: value}
-
-    @property
-    def _carried(self) -> list[str]:
-        return [TIME, *self.config.time, *self._paths]
 
     def _match_tag(self, name: str) -> tuple[str, dict[str, str]] | None:
         for path, pattern in self._patterns:

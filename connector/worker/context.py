@@ -22,3 +22,7 @@ class Context:
     fitter: Fitter
     clock: Callable[[], float]
     meters: Meters
+
+    def event_time(self) -> int:
+        """Now, in nanoseconds but to the millisecond, for an event that no sample caused."""
+        return int(self.clock() * 1000) * 10**6

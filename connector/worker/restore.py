@@ -143,7 +143,7 @@ def _close_alarm(
     context: Context, shard: Shard, name: str, announced: records.Announced, reason: str
 ) -> None:
     if alarm := announced.alarm:
-        time = max(int(context.clock() * 1000) * 10**6, alarm.time + 1)
+        time = max(context.event_time(), alarm.time + 1)
         event = new_event(name, alarm.tags, "cleared", time, f"has its alarm closed: {reason}")
         event.alarm_id, event.charts, event.suspects = alarm.id, [], []
         context.outbox.add(shard.source, announced, event, time)

@@ -158,22 +158,23 @@ class Shard:
                 "offsets are no longer committed, so a corrected config will read these messages",
                 partition=str(self.source), offset=self.committed,
             )  # fmt: skip
+        self._context.meters.rejected.update(entry.error.reason for entry in rejected)
+        if self.held or not rejected:
+            return
         by_offset = {record.offset: record for record in batch}
         topic = self._context.kafka.dead_letter_topic
-        self._context.meters.rejected.update(entry.error.reason for entry in rejected)
         # One letter for each message and stream, however many of its readings are at fault.
         once = {(entry.offset, entry.stream or ""): entry for entry in reversed(rejected)}
-        for index, (_, (offset, name, error)) in enumerate(sorted(once.items())):
-            if not index and not self.held:
-                log.warning(
-                    "a message was rejected", stream=name, partition=str(self.source),
-                    offset=offset, reason=error.reason, cause=str(error),
-                )  # fmt: skip
-            if not self.held:
-                # A reading can be found at fault only later, when its bytes are gone.
-                record = by_offset.get(offset) or Record(offset, 0, None, None)
-                letter = dead_message(topic, error, name, self.source, record)
-                kept = self.changed.get(name or "")
-                (kept.letters if kept and offset <= kept.offset else self.letters).append(letter)
-                self.letter_count += 1
-                self.letter_bytes += len(letter.value or b"")
+        first = once[min(once)]
+        log.warning(
+            "a message was rejected", stream=first.stream, partition=str(self.source),
+            offset=first.offset, reason=first.error.reason, cause=str(first.error),
+        )  # fmt: skip
+        for _, (offset, name, error) in sorted(once.items()):
+            # A reading can be found at fault only later, when its bytes are gone.
+            record = by_offset.get(offset) or Record(offset, 0, None, None)
+            letter = dead_message(topic, error, name, self.source, record)
+            kept = self.changed.get(name or "")
+            (kept.letters if kept and offset <= kept.offset else self.letters).append(letter)
+            self.letter_count += 1
+            self.letter_bytes += len(letter.value or b"")

@@ -24,32 +24,34 @@ class Silence:
                 continue
             self._probes[source] = now, ends[source]
             for kept in shard.streams.values():
-                limit = kept.line.spec.config.stale_after
-                if limit or kept.announced.stale_from is not None:
-                    self._judge(shard, kept, limit, asked_at, end)
+                if kept.line.spec.config.stale_after or kept.announced.stale_from is not None:
+                    self._judge(shard, kept, asked_at, end)
 
     def heard(self, shard: Shard) -> None:
-        """Look at the streams that have just had messages."""
-        for kept in shard.stale.values():
+        """Look at the stale streams after a batch."""
+        for kept in list(shard.stale.values()):
             if kept.offset >= (kept.announced.stale_from or 0):
-                self._judge(shard, kept, None, 0, 0)
-        shard.stale = {n: k for n, k in shard.stale.items() if k.announced.stale_from is not None}
+                self._resume(shard, kept)
 
-    def _judge(self, shard: Shard, kept: Kept, limit: float | None, now: float, end: int) -> None:
-        name, stale_from = kept.line.spec.name, kept.announced.stale_from
+    def _judge(self, shard: Shard, kept: Kept, now: float, end: int) -> None:
+        name, limit = kept.line.spec.name, kept.line.spec.config.stale_after
         elsewhere = self._context.control.owner(name, shard.topic_id) not in (None, shard.source)
-        if stale_from is not None:
+        if (stale_from := kept.announced.stale_from) is not None:
             shard.stale[name] = kept
             # A restart reads some old messages again, and those are no news.
             if elsewhere or kept.offset >= min(stale_from, end or stale_from):
-                kept.announced.stale_from = None
-                self._tell(shard, kept, "resumed", "is sending again")
+                self._resume(shard, kept)
         elif limit and now - kept.heard_at > limit and not elsewhere:
             kept.announced.stale_from, shard.stale[name] = max(end, kept.offset + 1), kept
             silent = f"{now - kept.heard_at:,.0f} s"
             self._tell(shard, kept, "stale", f"has sent nothing for {silent}: check its source")
 
+    def _resume(self, shard: Shard, kept: Kept) -> None:
+        del shard.stale[kept.line.spec.name]
+        kept.announced.stale_from = None
+        self._tell(shard, kept, "resumed", "is sending again")
+
     def _tell(self, shard: Shard, kept: Kept, kind: Kind, text: str) -> None:
-        spec, time = kept.line.spec, int(self._context.clock() * 1000) * 10**6
+        spec, time = kept.line.spec, self._context.event_time()
         event = new_event(spec.name, spec.tags, kind, time, text)
         self._context.outbox.add(shard.source, kept.announced, event, time)
