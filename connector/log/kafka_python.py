@@ -1,9 +1,8 @@
 """The log on real Kafka, through kafka-python."""
 
-import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,43 +15,15 @@ from ..config.services import KafkaConfig
 from . import timing
 from .base import LogError, Message, Partition, Record, TopicInfo
 from .deadline import close_in_background, within
+from .kafka_python_errors import forget_cause, translated
 
 T = TypeVar("T")
 _ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
 
 
-class _Cause(logging.Handler):
-    """The client reports any failure to connect as a timeout, and only logs what went wrong."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.text = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage().partition("Connection lost: ")[2]
-        if text and not (self.text and "disconnected" in text):
-            self.text = text
-
-
-_cause = _Cause()
-logging.getLogger("kafka.net.connection").addHandler(_cause)
-
-
-@contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except (errors.KafkaError, OSError) as error:
-        text = str(error) or type(error).__name__
-        if "bootstrap" in text:
-            cause, _cause.text = _cause.text, ""
-            text += f" ({cause})" * bool(cause) + ". Check `bootstrap_servers`, `tls` and `sasl`."
-        raise LogError(text) from error
-
-
 def _guarded(what: str, call: Callable[[], T], seconds: float = timing.CALL) -> T:
     """Several of the client's calls, such as `commit_transaction`, wait for ever."""
-    with _translated():
+    with translated():
         return within(seconds, what, call)
 
 
@@ -125,6 +96,7 @@ class _Clients:
         )
 
     def _common(self) -> dict[str, Any]:
+        forget_cause()
         config = self._config
         settings: dict[str, Any] = {
             "bootstrap_servers": config.bootstrap_servers,
@@ -216,7 +188,7 @@ class KafkaPythonLog:
 
         _guarded("connecting", subscribe)
 
-    @_translated()
+    @translated()
     def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
         consumer = self._clients.consumer
         batches = consumer.poll(timeout * 1000, max_records=most)
@@ -247,17 +219,17 @@ class KafkaPythonLog:
         offset = self._offsets([partition], OffsetTimestamp(milliseconds))[partition]
         return offset if offset >= 0 else self.bounds([partition])[partition][1]
 
-    @_translated()
+    @translated()
     def start(self, partition: Partition, offset: int) -> None:
         self._clients.consumer.seek(kafka.TopicPartition(*partition), offset)
         self.pause(partition, False)
 
-    @_translated()
+    @translated()
     def pause(self, partition: Partition, paused: bool) -> None:
         consumer = self._clients.consumer
         (consumer.pause if paused else consumer.resume)(kafka.TopicPartition(*partition))
 
-    @_translated()
+    @translated()
     def position(self, partition: Partition) -> int:
         return self._clients.consumer.position(kafka.TopicPartition(*partition), 1000) or 0
 
@@ -295,7 +267,7 @@ class KafkaPythonLog:
         if not left:
             return
         reader = _guarded("connecting", lambda: clients.reader)
-        with _translated():
+        with translated():
             reader.assign(list(left))
             for key in left:
                 reader.seek(key, starts[Partition(*key)])

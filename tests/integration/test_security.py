@@ -1,6 +1,7 @@
 """TLS, mutual TLS and SASL on a real broker, and TLS with a password on a real InfluxDB."""
 
 import ssl
+import time
 from base64 import b64encode
 from urllib.parse import urlencode
 from urllib.request import Request, urlopen
@@ -152,6 +153,25 @@ def test_each_way_to_connect(broker, pem, client, mechanism, password, files, re
     log.close()
     assert "-pw" not in str(caught.value)
     assert ("uthorization" in str(caught.value)) == (refusal is None)
+
+
+def test_a_refusal_that_is_read_together_with_the_hang_up_is_reported(broker, pem, monkeypatch):
+    receive = ssl.SSLSocket.recv
+
+    def on_a_busy_machine(self, *arguments):
+        data = receive(self, *arguments)
+        if b"Authentication failed" in data:
+            time.sleep(0.3)
+        return data
+
+    monkeypatch.setattr(ssl.SSLSocket, "recv", on_a_busy_machine)
+    sasl = {"mechanism": "PLAIN", "username": "spc", "password": "wrong-pw"}
+    log = connect(
+        KafkaConfig(bootstrap_servers=broker.sasl, tls={"ca_file": pem / "ca"}, sasl=sasl)
+    )
+    with pytest.raises(LogError, match="Invalid username or password"):
+        log.topics(["private"])
+    log.close()
 
 
 @pytest.mark.parametrize("legacy", [False, True], ids=["1.8", "1.6"])

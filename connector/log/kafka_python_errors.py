@@ -1,0 +1,63 @@
+"""kafka-python's failures as `LogError`, with the cause of a failure to connect.
+
+The client reports every such failure as a timeout, and only logs what went wrong.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import errors
+from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
+
+from .base import LogError
+
+_Receive = Callable[[Any], tuple[bytes, Exception | None]]
+
+
+class _Cause(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage().partition("Connection lost: ")[2]
+        # The last of several attempts is often cut short, and says less than those before it.
+        vague = any(sign in text for sign in ("disconnected", "Timeout", "TimedOut"))
+        if text and not (self.text and vague):
+            self.text = text
+
+
+def _keeping_last_words(receive: _Receive) -> _Receive:
+    """The client drops bytes that it reads together with a hang-up, and a broker hangs up as
+    soon as it has refused a login. So they go first, and the next read finds the hang-up."""
+
+    def patched(transport: Any) -> tuple[bytes, Exception | None]:
+        data, error = receive(transport)
+        return data, None if data else error
+
+    return patched
+
+
+_cause = _Cause()
+logging.getLogger("kafka.net.connection").addHandler(_cause)
+for _transport in (KafkaTCPTransport, KafkaSSLTransport):
+    _transport._sock_recv = _keeping_last_words(_transport._sock_recv)
+
+
+def forget_cause() -> None:
+    """Call this before connecting, so that an old failure does not explain a new one."""
+    _cause.text = ""
+
+
+@contextmanager
+def translated() -> Iterator[None]:
+    try:
+        yield
+    except (errors.KafkaError, OSError) as error:
+        text = str(error) or type(error).__name__
+        if "bootstrap" in text:
+            text += f" ({_cause.text})" if _cause.text else ""
+            text += ". Check `bootstrap_servers`, `tls` and `sasl`."
+        raise LogError(text) from error
