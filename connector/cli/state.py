@@ -39,7 +39,7 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
                     print(f"Wrote {out}.")
             elif out:
                 raise UserError(f"{stream} has not learned a baseline, so there is none to export.")
-        except (records.Damaged, records.TooNew) as error:
+        except records.Damaged as error:
             print(f"{stream}: its state cannot be read: {error}")
             if out:
                 raise UserError(f"{out} was not written.") from None

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import msgspec
 
+from ..errors import Fatal
 from ..log.base import Partition
 
 VERSION = 1
@@ -27,7 +28,7 @@ class Damaged(Exception):
     """A record cannot be read."""
 
 
-class TooNew(Exception):
+class TooNew(Fatal):
     """A record was written by a later release, and must not be overwritten."""
 
 
@@ -111,7 +112,11 @@ def unpack(raw: bytes, kind: type[T]) -> T:
         if zlib.crc32(body) != checksum:
             raise Damaged("its checksum is wrong")
         if version > VERSION:
-            raise TooNew(f"it has format version {version}, and this release reads {VERSION}")
+            raise TooNew(
+                f"The state topic has a record ({kind.__name__.lower()}) from a newer release: it "
+                f"has format version {version}, and this release reads {VERSION}. It is left as it "
+                "is. Upgrade Driftline, or start afresh with another `kafka.group_id`."
+            )
         return msgspec.msgpack.decode(body, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Damaged(str(error)) from None

@@ -6,7 +6,6 @@ import structlog
 
 from driftline.core.errors import listed
 
-from ..errors import Fatal
 from ..log.base import Message, Partition
 from ..pipeline.catalog import Spec
 from ..pipeline.events import new_event
@@ -156,8 +155,3 @@ def _read(raw: bytes | None, kind: type[T], what: str) -> tuple[T | None, str | 
     except records.Damaged as error:
         log.error("a record in the state topic is damaged", record=what, cause=str(error))
         return None, str(error)
-    except records.TooNew as error:
-        raise Fatal(
-            f"{what} was saved by a newer release: {error}. It is left as it is. Upgrade this "
-            "worker, or start afresh with another `kafka.group_id`."
-        ) from None

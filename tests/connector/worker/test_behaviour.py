@@ -86,10 +86,11 @@ def test_damaged_state_restarts_its_stream_with_a_clear_message(alarmed, kind):
     assert "saved state is damaged" in world.events("one")[2]["message"]
 
 
-def test_state_from_a_newer_release_stops_the_worker_and_is_left_alone(alarmed):
+@pytest.mark.parametrize("kind", ["snapshot", "announced", "position", "claim"])
+def test_state_from_a_newer_release_stops_the_worker_and_is_left_alone(alarmed, kind):
     world, worker = alarmed
     worker.disconnect()
-    overwrite(world, "snapshot", lambda value: value[:1] + b"\x63" + value[2:])
+    overwrite(world, kind, lambda value: value[:1] + b"\x63" + value[2:])
     before = world.state()
     with pytest.raises(Fatal, match="newer release: it has format version 99"):
         finish(world, world.worker())
