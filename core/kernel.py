@@ -37,6 +37,7 @@ STALE = 4.0  # after this many rows without a value, a variable's m says too lit
 # `sums`: a line for each of these, with a column for each row of a block.
 _K, _LACKING, _DISTANCE, _SURPRISE, _ROOT, _SUMS = range(6)
 _BLOCK = 96
+_ABSURD = 1e6  # a score, which takes a value thousands of standard deviations out
 
 
 @compiled
@@ -91,8 +92,9 @@ def advance(
                 leave_out(factors[which], unusable[int(which != SMOOTHED), t], work[which], t, room)
         _sum_squares(work, sums, count)
         changes += _chart(work, sums, design, charts, factors, scalars, vectors, out, start, count)
-        # A calibrated chart does not learn S from rows that are out of control.
-        faulty = design[BOUND] < math.inf and out[OUT_SCORE, start] > 1
+        # A calibrated chart learns S only while in control. The paper's always does, and one
+        # absurd value would spoil its S for good.
+        faulty = out[OUT_SCORE, start] > (1 if design[BOUND] < math.inf else _ABSURD)
         if design[TRACK_COVARIANCE] and not sums[_LACKING, 0] and not faulty:
             _learn_covariance(factors[FORECAST], work[FORECAST], sums[_K, 0], scalars)
     return changes

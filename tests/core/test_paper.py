@@ -85,3 +85,14 @@ def test_forecast_measures():
     assert baseline.mape == (pytest.approx(baseline.mae[0] / 100, rel=0.01), None)
     history[2000:] = (history[2000:] - [100, 0]) * 3 + [100, 0]
     assert (fit(history, method="paper").msse > 1.4).all()
+
+
+@pytest.mark.parametrize("value", [1e7, -1e300])
+def test_an_absurd_value_does_not_spoil_a_tracked_covariance(value):
+    rows = autoregression(0, 4000, 0.3, PAPER_V)
+    baseline = fit(rows[:2000], method="paper", track_covariance=True)
+    clean = Monitor(baseline).update(rows[2000:])
+    rows[2100, 0] = value
+    points = Monitor(baseline).update(rows[2000:])
+    assert points.alarm[100]
+    np.testing.assert_allclose(points.score[-500:], clean.score[-500:], atol=0.05)
