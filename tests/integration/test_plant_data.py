@@ -1,10 +1,12 @@
-"""Getting started on a real topic, compressed topics, and tags through real InfluxDB."""
+"""Getting started on a real topic, compressed topics, and line protocol through real InfluxDB."""
 
 import kafka
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from driftline.connector.config.services import InfluxConfig
+from driftline.connector.decode.formats import line_protocol
+from driftline.connector.decode.readings import TIME, Options
 from driftline.connector.influx.client import InfluxSink
 from driftline.connector.influx.lines import series
 from driftline.connector.influx.tags import check_tag
@@ -85,3 +87,19 @@ def test_any_tag_text_comes_back_from_influxdb_or_is_refused_with_its_cause(plan
     offer()
     assert [row["t"] for row in plant.query("SELECT * FROM m")] == sent
     assert len(sent) > 50
+
+
+def test_line_protocol_is_read_as_influxdb_reads_it(plant):
+    lines = [
+        rb"m,t=a\ b\,c\=d v=1.E+2 1",
+        rb"m,t=C:\dir\\ name v=-3i 2",
+        rb"m,t\\,u=a\\,b v=FALSE 3",
+        rb"""m,t="quoted' f\=\ \b=.5 4""",
+        rb'm,t=# v="a \"b\", c=\\",w=t 5',
+    ]
+    sink = InfluxSink(InfluxConfig(url=plant.influx, bucket=plant.name))
+    for line in lines:
+        [reading] = line_protocol.decoder(Options())(None, line)
+        sink.write([b"%d" % reading[TIME] + line])  # a measurement each, so that types can differ
+        [stored] = plant.query(f'SELECT * FROM "{reading[TIME]}m"')
+        assert reading == {"measurement": "m", TIME: stored.pop("time"), **stored}

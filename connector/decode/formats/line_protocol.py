@@ -8,12 +8,13 @@ from ..readings import TIME, Decoder, Options, Reading, unreadable
 
 OWN_TIME, ONLY_TAGS = True, False
 
-_NAME = r"(?:[^\\ ,=\n]++|\\[^\n])++"
+# In a name, a backslash escapes only a delimiter. Anywhere else it stands for itself.
+_NAME = r"(?:[^\\ ,=\n]++|\\[ ,=]?+)++"
 _VALUE = r'"(?:[^"\\]++|\\.)*+"|[^", \r\n]++'
 _PAIR = re.compile(rf",?({_NAME})=({_VALUE})", re.DOTALL)
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
 _LINE = re.compile(
-    rf"((?:[^\\ ,\n]++|\\[^\n])++)((?:,{_NAME}={_NAME})*+)"
+    rf"((?:[^\\ ,\n]++|\\[ ,]?+)++)((?:,{_NAME}={_NAME})*+)"
     rf" ++({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?\d{{1,19}}))?[ \r]*+(?:\n|\Z)",
     re.DOTALL,
 )
