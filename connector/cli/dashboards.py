@@ -10,7 +10,7 @@ from .outputs import refuse_overwriting
 
 
 def write_dashboards(config: Path, out: Path) -> None:
-    settings = load_config(config, services=["kafka", "influxdb"])
+    settings = load_config(config, services=["kafka", "influxdb"], secrets=False)
     place = Place.of(settings)
     entries = {name for name, stream in settings.streams.items() if stream.split_by}
     names = [name for name, _ in settings.named() if name not in entries]

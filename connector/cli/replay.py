@@ -26,7 +26,7 @@ def replay_file(
     refuse_overwriting([alarms, report], [config_path, file])
     feed = Feed(load_config(config_path, services=()), name, output := Output(), baselines=True)
     lines: dict[str, Line] = {}
-    printed, recording = False, None
+    printed, failed, recording = False, False, None
     with ExitStack() as stack:
         events = stack.enter_context(alarms.open("wb")) if alarms else None
         for routed in feed.file(file, stack.enter_context(progress("Replaying"))):
@@ -49,6 +49,7 @@ def replay_file(
                 lines[spec.name].take(arrivals, output)
             feed.report_rejections()
             for event, *_ in output.events:
+                failed |= event.kind == "baseline_failed"
                 print(event.time, event.message, file=sys.stderr)
                 if events:
                     events.write(msgspec.json.encode(event) + b"\n")
@@ -60,7 +61,7 @@ def replay_file(
             output.points, output.events, output.learned = [], [], []
     feed.report_totals()
     if not printed:
-        _explain_silence(file, lines)
+        _explain_silence(file, lines, failed)
     if report and recording:
         write_report(recording, report)
         print(f"Wrote {report}.", file=sys.stderr)
@@ -78,11 +79,11 @@ def _print_points(charted: Charted, header: bool) -> None:
     writer.writerows(zip(moments, [name] * len(times), *cells, alarms, strict=True))
 
 
-def _explain_silence(file: Path, lines: dict[str, Line]) -> None:
+def _explain_silence(file: Path, lines: dict[str, Line], failed: bool) -> None:
     if not lines:
         raise UserError(f"{file}: has no samples of this stream.")
     stream = next(iter(lines.values())).stream
-    if stream.told and not stream.monitor:
+    if failed and not stream.monitor:
         raise UserError(f"{file}: Phase I failed, so nothing was charted.")
     raise UserError(
         f"{file}: has no samples after the {stream.config.phase1.samples:,} of Phase I. Lower "

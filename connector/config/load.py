@@ -26,13 +26,15 @@ _RIVALS = (
     ({"phase1"}, {"baseline"}),
 )
 _SERVICES = ("kafka", "influxdb", "schema_registry")
+_SECRET = re.compile(r"(kafka|influxdb)\.(\w+\.)?(token|password|key_password)")
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
-def load_config(path: Path, services: Collection[str] = _SERVICES) -> Config:
+def load_config(path: Path, services: Collection[str] = _SERVICES, secrets: bool = True) -> Config:
     """The config, or a `UserError` that lists everything wrong with it.
 
     A service that is not in `services` is left out, so that its secrets need not be set.
+    Without `secrets` none need be, and the config is not fit to connect with.
     """
     problems: list[Problem] = []
     document = _gather(path, problems)
@@ -46,6 +48,8 @@ def load_config(path: Path, services: Collection[str] = _SERVICES) -> Config:
     for section in set(_SERVICES) - set(services):
         document.pop(section, None)
         problems = [p for p in problems if not p[0].key.startswith(section)]
+    if not secrets:
+        problems = [p for p in problems if not _SECRET.fullmatch(p[0].key)]
     _tidy(document)
     try:
         config = Config.model_validate(document)

@@ -95,6 +95,11 @@ class Feed:
     def report_totals(self) -> None:
         if repeated := self._output.counts["repeated"]:
             print(f"Dropped {repeated:,} exact repeats.", file=sys.stderr)
+        if unscored := self._output.counts["unscored"]:
+            print(
+                f"Unscored samples, which have no value or restart the forecast: {unscored:,}.",
+                file=sys.stderr,
+            )
         if self.skipped:
             print(f"Skipped {self.skipped:,} of {self.rows:,} rows.", file=sys.stderr)
 

@@ -121,7 +121,9 @@ class Stream:
 
     def _chart(self, monitor: core.Monitor, samples: Samples, output: Output) -> None:
         points = monitor.update(samples.rows, samples.after_gap)
-        output.counts["charted"] += len(samples.times)
+        unscored = int(np.count_nonzero(np.isnan(points.score)))
+        output.counts["charted"] += len(samples.times) - unscored
+        output.counts["unscored"] += unscored
         output.points.append(Charted(self, samples, monitor.baseline, points))
         times = np.concatenate((self.recent_times, samples.times))
         events = self._sensor_events(samples)

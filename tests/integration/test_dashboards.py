@@ -33,7 +33,7 @@ def plant(stack, tmp_path_factory):
             machine = {"machine": name.removeprefix("hall/")}
             plant.send("hall", [message | machine for message in samples(rows)])
         plant.start_worker()
-        eventually(lambda: plant.count() == 400 * (len(NAMES) + 1), 120)
+        eventually(lambda: plant.committed() == 700 * (len(NAMES) + 1), 120)
         written = plant.run("dashboards", plant.config, "--out", plant.folder)
         assert written.returncode == 0, written.stderr
         yield plant
@@ -106,4 +106,4 @@ def test_the_deadman_watches_the_heartbeat_that_the_worker_writes(plant):
     measurement = re.search(r"measurement\('(\w+)'\)", script)[1]
     tag = re.search(r'where\(lambda: ("\w+") == workers\)', script)[1]
     group = re.search(r"var workers = (.*)", script)[1]
-    assert eventually(lambda: plant.query(f"SELECT * FROM {measurement} WHERE {tag} = {group}"), 25)
+    assert eventually(lambda: plant.query(f"SELECT * FROM {measurement} WHERE {tag} = {group}"))

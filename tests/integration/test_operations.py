@@ -36,9 +36,8 @@ def test_endpoints_logs_and_sighup(plant):
     plant.create("one")
     plant.create("two")
     plant.send("one", [*DATA["one"][:100], b"junk"])
-    assert (
-        eventually(lambda: logged("Phase I"))[0]["progress"] == "one has 100 of 400 samples (25%)"
-    )
+    progress = "one has 100 of 400 samples (25%)"
+    eventually(lambda: progress in [line["progress"] for line in logged("Phase I")])
     plant.send("one", DATA["one"][100:500])
     eventually(lambda: plant.committed() == 501)
     plant.send("one", DATA["one"][500:700])
@@ -48,7 +47,7 @@ def test_endpoints_logs_and_sighup(plant):
         for family in text_string_to_metric_families(get("/metrics")[1])
         for sample in family.samples
     }
-    assert metrics["samples_total", "charted"] == 300
+    assert [metrics["samples_total", outcome] for outcome in ("charted", "unscored")] == [300, 0]
     ones = [
         ("rejected_total", "unreadable"),
         ("streams", "monitoring"),

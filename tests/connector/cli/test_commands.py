@@ -57,6 +57,35 @@ def test_a_baseline_file_gives_back_the_same_bits(cli, files, tmp_path):
     assert "was fitted on a and b" in refused.err
 
 
+def test_samples_without_a_usable_value_are_counted(cli, files):
+    rows = ROWS.copy()
+    rows[800:803] = np.nan
+    done = cli("replay", files[0], write_csv(files[1], samples(rows)))
+    assert np.isnan(column(done.out, "score")).sum() == 4  # the next one only seeds the forecast
+    assert "restart the forecast: 4." in done.err
+
+
+def test_a_short_file_with_a_dead_sensor_is_called_short(cli, files):
+    rows = ROWS[:300].copy()
+    rows[100:200, 0] = np.nan
+    done = cli("replay", files[0], write_csv(files[1], samples(rows)))
+    assert done.code == 2
+    assert "has no samples after the 500 of Phase I" in done.err
+
+
+def test_a_failed_phase1_is_called_failed(cli, files):
+    done = cli("replay", files[0], write_csv(files[1], samples(ROWS * [0, 1])))
+    assert done.code == 2
+    assert "Phase I failed" in done.err
+
+
+def test_dashboards_need_no_secret(cli, files, tmp_path):
+    sasl = '{mechanism: PLAIN, username: u, password: "${NOT_SET}"}'
+    files[0].write_text(f"kafka: {{bootstrap_servers: h, sasl: {sasl}}}\n{CONFIG}")
+    assert cli("dashboards", files[0], "--out", tmp_path / "out").code == 0
+    assert (tmp_path / "out/driftline.dashboard").exists()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
