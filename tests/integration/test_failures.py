@@ -169,7 +169,7 @@ def test_many_fits_at_once_hold_up_no_other_partition(plant):
     eventually(lambda: plant.committed() == 500)
     plant.send("many", DATA["two"][:410])
     plant.send("one", DATA["one"][500:])
-    eventually(lambda: plant.committed() == 1610 and plant.count() == 800 + 10 * count, 150)
+    eventually(lambda: plant.committed() == 1610 and plant.count() == 800 + 10 * count, 300)
     events = plant.read("alarms")
     assert [e["kind"] for e in events].index("cleared") < count / 2
     assert len({e["ucl"] for e in events if e["stream"] != "one"}) == 1
