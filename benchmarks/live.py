@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from argparse import Namespace
+from itertools import product
 
 import confluent_kafka
 import numpy as np
@@ -12,6 +13,13 @@ from tests.servers import KAFKA, eventually
 
 from .rig import CLIENTS, Rig, points_stored, rig, usage
 from .tables import heading, row
+
+# 10,000 calibrations would take hours. A quick fit by the paper's method is as large to keep.
+_HISTORY = 40
+_BASELINES = {
+    "one file": None,
+    "learned": {"phase1": {"samples": _HISTORY}, "chart": {"method": "paper", "width": 50}},
+}
 
 
 def feed(r: Rig, rate: float, seconds: float, spike_every: int = 0) -> None:
@@ -71,13 +79,15 @@ def latency() -> None:
 
 def plant() -> None:
     columns = "most behind, s", "own CPU, of one core", "peak MB", "restore s", "with start-up, s"
-    heading("10,000 streams, one sample a second each", "client", *columns)
-    for client in CLIENTS:
+    heading("10,000 streams, one sample a second each", "baselines", "client", *columns)
+    for (kind, start), client in product(_BASELINES.items(), CLIENTS):
         with rig(10_000) as r:
-            r.configure(client)
-            before, worker = points_stored(), r.plant.start_worker()
-            r.send(20_000)
-            eventually(lambda before=before: points_stored() - before >= 20_000)
+            r.configure(client, start)
+            # Two samples of each stream are charted first. Each fit also stores an event.
+            ready, worker = points_stored() + (30_000 if start else 20_000), r.plant.start_worker()
+            r.send(10_000 * (_HISTORY + 2 if start else 2))
+            eventually(lambda ready=ready: points_stored() >= ready, 600)
+            before = points_stored() - r.sent
             cpu, behind = usage(worker)[0], []
             feeding = threading.Thread(target=feed, args=(r, 10_000, 70))
             feeding.start()
@@ -93,6 +103,7 @@ def plant() -> None:
                 raise SystemExit(f"only {restored['streams']} streams were restored")
             whole, memory = time.monotonic() - began, max(memory, usage(successor)[1])
             row(
+                kind,
                 client,
                 f"{max(behind):.1f}",
                 f"{(busy - cpu) / 70:.0%}",

@@ -90,13 +90,10 @@ class Rig:
         self.plant.query(f"CREATE DATABASE {self.plant.name}")
         return f"{self.plant.name}.{uuid4().hex[:6]}"
 
-    def configure(self, client: str, **kafka: str) -> None:
-        entry = {
-            "topic": "in",
-            "variables": NAMES,
-            "time": "timestamp",
-            "baseline": "baseline.yaml",
-        }
+    def configure(self, client: str, start: dict | None = None, **kafka: str) -> None:
+        """`start` is how the streams get their baseline, if not from the shared file."""
+        entry = {"topic": "in", "variables": NAMES, "time": "timestamp"}
+        entry |= start or {"baseline": "baseline.yaml"}
         settings = {"client": client, "group_id": self.afresh(), **kafka}
         self.plant.configure({"line": {**entry, "split_by": "machine"}}, kafka=settings)
 
