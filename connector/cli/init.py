@@ -12,8 +12,8 @@ from ..config.load import load_config
 from ..config.services import KafkaConfig, RegistryConfig
 from ..config.source import FileOptions
 from ..decode.formats import NAMES, format_named
-from ..decode.readings import Options, Postponed, Reading
-from ..errors import Fatal, UserError
+from ..decode.readings import Options, Reading
+from ..errors import UserError
 from ..history.file import holds_messages, message_lines
 from ..history.numerals import AmbiguousNumber, decimal_mark, to_number
 from ..history.services import latest_records
@@ -98,8 +98,6 @@ def _decoded(records: list[Record], registry: str | None) -> tuple[Options, list
             options = options._replace(records=lists[0])
     except ValidationError:
         raise UserError("--schema-registry must look like http://host:8081.") from None
-    except Postponed as error:
-        raise Fatal(str(error)) from None
     return options, [reading for _, _, reading in arrivals]
 
 

@@ -5,13 +5,12 @@ from contextlib import closing
 
 from ..config.model import Config
 from ..config.services import InfluxConfig
-from ..decode.readings import Postponed
 from ..decode.times import format_time
 from ..errors import Fatal, UserError
 from ..history.services import latest_records
 from ..influx.client import InfluxSink
 from ..influx.sink import Refused, Unavailable
-from ..log.base import Log, LogError, Partition
+from ..log.base import Log, Partition
 from ..log.connect import connect
 from ..logs import configure_logs
 from ..pipeline.catalog import Catalog
@@ -28,15 +27,12 @@ def probe(config: Config) -> None:
     kafka, influx = config.services()
     reached, wrong = _try_influxdb(influx), []
     catalog = Catalog(config)
-    try:
-        with closing(connect(kafka, transactions=False)) as log:
-            if log.topics([kafka.state_topic_name]):
-                StateTopic(log, kafka.state_topic_name).prepare()
-            print(f"Kafka at {', '.join(kafka.bootstrap_servers)} answers.")
-            for topic, entries in catalog.topics.items():
-                wrong += _try_topic(log, catalog, topic, entries)
-    except (LogError, Postponed) as error:
-        raise Fatal(f"Kafka: {error}" if isinstance(error, LogError) else str(error)) from None
+    with closing(connect(kafka, transactions=False)) as log:
+        if log.topics([kafka.state_topic_name]):
+            StateTopic(log, kafka.state_topic_name).prepare()
+        print(f"Kafka at {', '.join(kafka.bootstrap_servers)} answers.")
+        for topic, entries in catalog.topics.items():
+            wrong += _try_topic(log, catalog, topic, entries)
     if wrong:
         raise UserError(f"The config does not fit the messages of {', '.join(wrong)}.")
     if not reached:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..errors import InvalidMessage, shown
+from ..errors import Fatal, InvalidMessage, shown
 
 if TYPE_CHECKING:
     from ..config.services import RegistryConfig
@@ -34,8 +34,8 @@ class Options(NamedTuple):
     registry: "RegistryConfig | None" = None
 
 
-class Postponed(Exception):
-    """A message cannot be decoded yet, through no fault of its own."""
+class Postponed(Fatal):
+    """A message cannot be decoded yet, through no fault of its own. Only the worker waits."""
 
 
 def unreadable(detail: str) -> InvalidMessage:

@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from ..config.model import Config
-from ..decode.readings import Arrival, Postponed
-from ..errors import Fatal, InvalidMessage, UserError
+from ..decode.readings import Arrival
+from ..errors import InvalidMessage, UserError
 from ..files.baselines import load_baselines
 from ..log.connect import connect
 from ..pipeline.catalog import Catalog
@@ -75,10 +75,7 @@ class Feed:
                 self._place = f"{partition}, offset "
                 for records in records_since(log, partition, since):
                     self.rows += len(records)
-                    try:
-                        yield self._chosen(router.route(records, self._output))
-                    except Postponed as error:
-                        raise Fatal(str(error)) from None
+                    yield self._chosen(router.route(records, self._output))
                     if finished():
                         return
 
