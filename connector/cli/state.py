@@ -12,6 +12,7 @@ from ..errors import UserError
 from ..files.baselines import write_baseline
 from ..log.base import Partition
 from ..log.connect import connect
+from ..pipeline.samples import sample_bytes
 from ..state import records, sections
 from ..state.control import Control
 from ..state.topic import StateTopic, Stored
@@ -99,7 +100,7 @@ def _summary(
         return "no longer in the config"
     stream, words = stream.overrides.get(name[len(entry) + 1 :], stream), ["Phase II"]
     if "monitor" not in snapshot.sections:
-        rows = sections.size(snapshot.sections, "history") // (8 * (len(stream.variables) + 3))
+        rows = sections.size(snapshot.sections, "history") // sample_bytes(len(stream.variables))
         words = [f"Phase I, {rows:,} of {stream.phase1.samples:,} samples"]
     if name in stored.announced:
         announced = records.unpack(stored.announced[name], records.Announced)

@@ -13,6 +13,7 @@ from ..influx.tags import POINT_NAMES, check_tag
 _SECONDS = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _SECONDS["y"] = 365 * 86_400
 _PART = r"(\d+(?:\.\d+)?) ?(ms|min|[smhdwy])"
+SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 class Section(BaseModel):

@@ -9,7 +9,7 @@ from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 from driftline.core.covariance import target_covariance, target_mean
 from driftline.core.errors import InputError
 
-from .base import Duration, Invalid, Section, seconds, suggestion
+from .base import SWITCHES, Duration, Invalid, Section, seconds, suggestion
 
 Matrix = list[list[float]]
 
@@ -70,8 +70,7 @@ class Phase1(Section):
 def _difference(value: Any) -> Any:
     if isinstance(value, bool) or (isinstance(value, list) and all(type(v) is str for v in value)):
         return value
-    words = {"auto": "auto", "true": True, "yes": True, "on": True}
-    words |= {"false": False, "no": False, "off": False}
+    words = {"auto": "auto", **SWITCHES}
     if str(value).lower() not in words:
         raise ValueError("must be true, false, auto, or a list of variables, such as [a, b].")
     return words[value.lower()]

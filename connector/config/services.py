@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from ..errors import UserError
-from .base import Duration, File, Invalid, Section, TagText, Text, Topic
+from .base import SWITCHES, Duration, File, Invalid, Section, TagText, Text, Topic
 from .security import Sasl, Tls, one_source, secret
 
 
@@ -22,15 +22,10 @@ def _servers(value: Any) -> Any:
 
 
 def _switch(value: Any) -> Any:
-    words: dict[str, Any] = {
-        "true": {},
-        "yes": {},
-        "on": {},
-        "false": None,
-        "no": None,
-        "off": None,
-    }
-    return words.get(str(value).lower(), value) if isinstance(value, str | bool) else value
+    """A yes is the section with its defaults, and a no is none."""
+    if isinstance(value, str | bool) and (word := str(value).lower()) in SWITCHES:
+        return {} if SWITCHES[word] else None
+    return value
 
 
 def _url(url: str) -> str:

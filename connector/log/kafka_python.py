@@ -21,10 +21,10 @@ T = TypeVar("T")
 _ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
 
 
-def _guarded(what: str, call: Callable[[], T], seconds: float = timing.CALL) -> T:
+def _guarded(what: str, call: Callable[[], T]) -> T:
     """Several of the client's calls, such as `commit_transaction`, wait for ever."""
     with translated():
-        return within(seconds, what, call)
+        return within(timing.CALL, what, call)
 
 
 class _Clients:

@@ -22,6 +22,11 @@ class Samples(NamedTuple):
         )
 
 
+def sample_bytes(variables: int) -> int:
+    """What one sample takes in a `SampleQueue`."""
+    return 8 * (variables + 3)
+
+
 class SampleQueue:
     """Samples as bytes, so that adding some leaves the earlier bytes as they were."""
 
@@ -31,7 +36,7 @@ class SampleQueue:
         self._variables, self.data = variables, bytearray(data)
 
     def __len__(self) -> int:
-        return len(self.data) // (8 * (self._variables + 3))
+        return len(self.data) // sample_bytes(self._variables)
 
     def add(self, samples: Samples) -> None:
         words = np.empty((len(samples.times), self._variables + 3), "<i8")

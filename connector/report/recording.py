@@ -4,13 +4,14 @@ import numpy as np
 
 from driftline import core
 from driftline.core.arrays import Floats
+from driftline.core.monitor import FIELDS
 
 from ..pipeline.events import Event
 from ..pipeline.output import Output
 from ..pipeline.samples import Samples
 from .envelope import Envelope
 
-CHARTS = ("ewma", "score", "level_score", "spread_score", "alarm")
+CHARTS = FIELDS[1:]  # all but the raw LBF
 MOST_ALARMS = 300  # in the table; the chart shades them all
 _MOST_NUMBERS = 500_000  # for each of low and high, which makes about 5 MB of page
 _MOST_LBFS = 50_000
