@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import kernel
 from .arrays import Floats, Integers
-from .compiled import compiled, inner
+from .compiling.decorators import compiled, inner
 from .factors import add_scaled, factorise, log_root, padded, whiten
 from .frozen import FROZEN_SCORE, watch_frozen
 from .kernel import FORECAST, SMOOTHED, TARGET

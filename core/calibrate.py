@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from . import kernel
 from .arrays import Floats
 from .baseline import Baseline
-from .compiled import compiled
+from .compiling.decorators import compiled
 from .estimate import Targets, chart_differences, estimate, settling
 from .gaps import NO_GAPS, Flags
 from .process import Process

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import compiled
+from .compiling.decorators import compiled
 
 
 @compiled

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import inner
+from .compiling.decorators import inner
 
 LANES = 32  # columns that are solved together
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import inner
+from .compiling.decorators import inner
 
 # `repeats`: each sensor's last reading, how often it has come, and how often is too often.
 LAST, COUNT, LIMIT = range(3)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Integers
-from .compiled import compiled, inner, viewing
+from .compiling.decorators import compiled, inner, viewing
 from .factors import add_outer, leave_out, log_root, padded, whiten
 from .frozen import FROZEN_SCORE, watch_frozen
 from .located import Places, matrices_at, matrix_at, vector_at

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .arrays import Floats, Integers
-from .compiled import viewing
+from .compiling.decorators import viewing
 
 _PLACE_WORDS = 4  # an address, and up to three lengths
 

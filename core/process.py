@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .compiled import compiled
+from .compiling.decorators import compiled
 from .gaps import WARM_UP, Flags, clear_of
 from .series import autocovariances, components
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Integers
-from .compiled import compiled
+from .compiling.decorators import compiled
 from .located import Located, Places, matrix_at
 
 

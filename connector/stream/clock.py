@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftline.core.arrays import Floats, Integers
-from driftline.core.compiled import compiled, inner
+from driftline.core.compiling.decorators import compiled, inner
 from driftline.core.located import Located, Places, vector_at
 
 from .runs import Runs

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from driftline.core.arrays import Floats, Integers
-from driftline.core.compiled import compiled
+from driftline.core.compiling.decorators import compiled
 from driftline.core.errors import listed
 
 from ..config.source import Source

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from driftline.core.arrays import Floats, Integers
-from driftline.core.compiled import compiled
+from driftline.core.compiling.decorators import compiled
 from driftline.core.located import Located, Places, vector_at
 
 from .events import EventFactory, EventsByRun, TimedEvent

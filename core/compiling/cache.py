@@ -1,4 +1,4 @@
-"""numba's decorator, with the settings and the cache that all kernels share."""
+"""Keeping compiled kernels on disk, so that only the first run has to compile them."""
 
 import hashlib
 import os
@@ -6,34 +6,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from numba import njit
 from numba.core import caching
 
-F = TypeVar("F", bound=Callable[..., object])
 
-
-def compiled(function: F) -> F:
-    """Compile on first use and keep the result on disk. Other threads run meanwhile."""
-    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+def cached_kernel(function: Callable[..., object], **options: object) -> Any:
+    """numba's `njit` with these options, and with the result kept on disk."""
+    dispatcher = njit(**options)(function)
     with suppress(RuntimeError):  # there is nowhere to keep it
         dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
-
-
-def inner(function: F) -> F:
-    """For a function that only compiled code calls, and that allocates nothing.
-
-    It compiles sooner, is kept with its callers, and does not count references to its arrays.
-    """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, njit(error_model="numpy", **options)(function))
-
-
-def viewing(function: F) -> F:
-    """As `inner`, for a function that returns an array."""
-    return cast(F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return dispatcher
 
 
 class _ReadOnlyLocator(caching.InTreeCacheLocator):  # type: ignore[misc]
@@ -69,6 +53,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 @cache
 def _digest(folder: str) -> str:
     """Of the files with compiled code, there and here."""
-    paths = {*Path(folder).glob("*.py"), *Path(__file__).parent.glob("*.py")}
+    paths = {*Path(folder).glob("*.py"), *Path(__file__).parents[1].rglob("*.py")}
     sources = (path.read_bytes() for path in sorted(paths))
-    return hashlib.sha256(b"".join(s for s in sources if b"compiled import" in s)).hexdigest()
+    with_kernels = (s for s in sources if b"@compiled" in s or b"@inner" in s)
+    return hashlib.sha256(b"".join(with_kernels)).hexdigest()
