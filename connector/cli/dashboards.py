@@ -4,14 +4,14 @@ from pathlib import Path
 
 from ..config.load import load_config
 from ..dashboards import chronograf, grafana, kapacitor
-from ..dashboards.place import Place
+from ..dashboards.place import InfluxLocation
 from ..errors import UserError
 from .outputs import refuse_overwriting
 
 
 def write_dashboards(config: Path, out: Path) -> None:
     settings = load_config(config, services=["kafka", "influxdb"], secrets=False)
-    place = Place.of(settings)
+    place = InfluxLocation.of(settings)
     entries = {name for name, stream in settings.streams.items() if stream.split_by}
     names = [name for name, _ in settings.named() if name not in entries]
     texts = {

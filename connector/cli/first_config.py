@@ -5,7 +5,7 @@ import re
 import textwrap
 
 from ..history.survey import Keys, Survey
-from .method_choice import Choice
+from .method_choice import MethodChoice
 
 
 def config_text(
@@ -13,7 +13,7 @@ def config_text(
     broker: str,
     registry: str | None,
     found: Survey,
-    choice: Choice,
+    choice: MethodChoice,
     repartition: bool = False,
 ) -> str:
     lines = [

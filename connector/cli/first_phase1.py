@@ -11,7 +11,7 @@ from ..errors import UserError
 from ..history.sample import Sample
 from ..stream.learning import learn
 from ..stream.samples import Samples
-from .method_choice import Choice
+from .method_choice import MethodChoice
 
 USUAL_PHASE1 = Phase1().samples
 _SPARE = 11  # samples that Phase I needs beyond one for each variable
@@ -64,7 +64,7 @@ def phase1_length(sample: Sample) -> int:
     return max(min(halves), *starts)
 
 
-def with_baseline(sample: Sample, choice: Choice, name: str) -> Choice:
+def with_baseline(sample: Sample, choice: MethodChoice, name: str) -> MethodChoice:
     """Learn as `replay` will, and from more of the file if its start is not enough."""
     chart = sample.config.chart.model_copy(update={"method": choice.method})
     config = sample.config.model_copy(update={"chart": chart})

@@ -33,10 +33,10 @@ from ..routing.catalog import Catalog
 from ..stream.output import Output
 from .first_config import config_text
 from .first_phase1 import USUAL_PHASE1, in_the_way, phase1_length, with_baseline
-from .method_choice import Choice, choose_method, untested
+from .method_choice import MethodChoice, choose_method, untested
 from .progress import progress
 
-ConfigText = Callable[[Choice], str]
+ConfigText = Callable[[MethodChoice], str]
 
 _USUAL_BROKER = "127.0.0.1:9092"
 _SAMPLE = 4000
@@ -74,7 +74,7 @@ def init_config(
 
 def _from_files(
     paths: list[Path], broker: str, registry: str | None
-) -> tuple[Survey, ConfigText, Choice]:
+) -> tuple[Survey, ConfigText, MethodChoice]:
     """The config is tried on the files, and one that would chart nothing is an error."""
     name = history_name(paths)
     files = members(paths)
@@ -99,7 +99,7 @@ def _from_files(
 
 def _from_topic(
     topic: str, kafka: KafkaConfig, registry: str | None
-) -> tuple[Survey, ConfigText, Choice]:
+) -> tuple[Survey, ConfigText, MethodChoice]:
     with closing(connect(kafka, transactions=False)) as client:
         if not (partitions := partitions_of(client, [topic])):
             raise UserError(f"Kafka has no topic {topic}.")
@@ -134,7 +134,7 @@ def _require_variation(found: Survey, name: str) -> None:
         )
 
 
-def _back_tested(sample: Sample, phase1: int) -> Choice:
+def _back_tested(sample: Sample, phase1: int) -> MethodChoice:
     with progress("Back-testing (the first run compiles)") as report:
         return choose_method(sample, phase1, report)
 
@@ -180,7 +180,7 @@ def _is_scattered(kafka: KafkaConfig, config: Config, starts: Mapping[Partition,
 def _draft(text: ConfigText) -> Config:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "draft.yaml")
-        path.write_text(text(Choice("calibrated", USUAL_PHASE1, "")), "utf-8")
+        path.write_text(text(MethodChoice("calibrated", USUAL_PHASE1, "")), "utf-8")
         return load_config(path, services=["schema_registry"])
 
 

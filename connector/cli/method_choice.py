@@ -25,7 +25,7 @@ _LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True)
-class Choice:
+class MethodChoice:
     method: str
     phase1: int  # samples
     why: str
@@ -56,15 +56,15 @@ class Trial:
         )
 
 
-def untested(phase1: int, cause: str) -> Choice:
+def untested(phase1: int, cause: str) -> MethodChoice:
     why = (
         f"Not back-tested: {cause} If the process moves by itself, use adaptive. `driftline fit` "
         "back-tests a history."
     )
-    return Choice("calibrated", phase1, why)
+    return MethodChoice("calibrated", phase1, why)
 
 
-def choose_method(sample: Sample, phase1: int, progress: Callable[[float], None]) -> Choice:
+def choose_method(sample: Sample, phase1: int, progress: Callable[[float], None]) -> MethodChoice:
     """`phase1` is the length of Phase I, unless the process needs a longer one."""
     total = sum(len(samples.times) for samples in sample.streams.values())
     done = 0
@@ -82,7 +82,7 @@ def choose_method(sample: Sample, phase1: int, progress: Callable[[float], None]
     method, why = _judge([trial for own in by_stream.values() for trial in own])
     if method == "adaptive":
         phase1 = min(own[0].adaptive.fitted for own in by_stream.values())
-    return Choice(method, phase1, f"In a back-test{source}, {why}")
+    return MethodChoice(method, phase1, f"In a back-test{source}, {why}")
 
 
 def _judge(trials: list[Trial]) -> tuple[str, str]:

@@ -19,7 +19,7 @@ from ..stream.spec import Spec
 from .alarms import RecentAlarms
 from .archive import Archive
 from .follower import Fitted, Follower, Summary
-from .rows import Entry, new_entry, rank
+from .rows import StreamView, new_entry, rank
 
 log = structlog.get_logger()
 
@@ -32,7 +32,7 @@ _NO_CHECKPOINT = 150.0  # seconds: a worker saves each partition's position at l
 
 @dataclass(frozen=True)
 class View:
-    entries: dict[str, Entry] = field(default_factory=dict)  # the worst first
+    entries: dict[str, StreamView] = field(default_factory=dict)  # the worst first
     tags: list[str] = field(default_factory=list)  # as name=value
     read_at: float | None = None
     worker_at: float | None = None

@@ -6,7 +6,7 @@ from typing import Any
 from ..influx.lines import variable_tag
 from ..influx.sink import Refused, Unavailable
 from .archive import Archive, Point
-from .rows import Entry
+from .rows import StreamView
 
 _MOST_EVENTS = 100
 _MOST_VALUES = 60_000  # of all the variables together, which bounds the time of one query
@@ -14,7 +14,7 @@ _SERIES = ("ewma", "center", "lcl", "ucl", "level_score", "spread_score", "alarm
 _EVENT_TEXTS = ("kind", "message", "reason", "by", "note")
 
 
-def stream_detail(entry: Entry, archive: Archive, samples: int) -> dict[str, Any]:
+def stream_detail(entry: StreamView, archive: Archive, samples: int) -> dict[str, Any]:
     """Without InfluxDB there is no chart, but the state and the buttons still serve."""
     detail: dict[str, Any] = {
         "stream": entry.row,
@@ -28,7 +28,7 @@ def stream_detail(entry: Entry, archive: Archive, samples: int) -> dict[str, Any
         return detail | {"failure": f"InfluxDB cannot be read: {error}"}
 
 
-def _history(entry: Entry, archive: Archive, samples: int) -> dict[str, Any]:
+def _history(entry: StreamView, archive: Archive, samples: int) -> dict[str, Any]:
     own = {"stream": entry.row.name}
     points = archive.latest("driftline", own, samples)[::-1]
     times = [point["time"] for point in points]
@@ -49,7 +49,7 @@ def _event(event: Point, times: list[int]) -> dict[str, Any]:
     return shown
 
 
-def _variables(entry: Entry, archive: Archive, times: list[int]) -> list[dict[str, Any]]:
+def _variables(entry: StreamView, archive: Archive, times: list[int]) -> list[dict[str, Any]]:
     """Each variable's values and expected values, at the times of the points."""
     config = entry.spec.config
     if not times or not config.store_variables:

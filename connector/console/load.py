@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .archive import Archive
-from .rows import Entry
+from .rows import StreamView
 
 _HOUR = 3600
 _HOURS = 24
@@ -18,7 +18,7 @@ _CHATTER_COUNT = 3
 _CHATTER_SECONDS = 60
 
 
-def alarm_load(entries: Mapping[str, Entry], archive: Archive, now: float) -> dict[str, Any]:
+def alarm_load(entries: Mapping[str, StreamView], archive: Archive, now: float) -> dict[str, Any]:
     """Raises `Unavailable` or `Refused`."""
     since = int((now - _DAY) * 1e9)
     events = archive.latest("driftline_event", {"kind": "raised"}, _MOST_ALARMS, since)

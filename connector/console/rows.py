@@ -32,7 +32,7 @@ class Row(msgspec.Struct, omit_defaults=True, gc=False):
     heard_at: float | None = None
 
 
-class Entry(msgspec.Struct, frozen=True):
+class StreamView(msgspec.Struct, frozen=True):
     """A row, and what the other pages add to it."""
 
     row: Row
@@ -48,7 +48,7 @@ def new_entry(
     fitted: Fitted | None,
     recent: Mapping[str, Event],
     has_worker: bool,
-) -> Entry:
+) -> StreamView:
     """`recent` has the `raised` events that a snapshot may not have yet, by id."""
     saved = summary.saved
     announced = summary.announced or AnnouncedState()
@@ -71,7 +71,7 @@ def new_entry(
     asked = 0.0
     if saved and saved.interval and fitted and not row.shelf:
         asked = 3600 / (saved.interval * fitted.arl)
-    return Entry(row, spec, raised, fitted, asked)
+    return StreamView(row, spec, raised, fitted, asked)
 
 
 def rank(row: Row) -> tuple[int, float, str]:

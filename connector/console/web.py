@@ -23,7 +23,7 @@ from .access import Access
 from .board import Board
 from .detail import stream_detail
 from .load import alarm_load
-from .rows import WORST_FIRST, Entry, matches
+from .rows import WORST_FIRST, StreamView, matches
 
 LARGEST_REQUEST = 64 * 1024  # bytes; a command is a name and a note
 _COMMAND_WAIT = 8.0  # seconds, after which the operator is told that it waits for a worker
@@ -161,7 +161,7 @@ def _order(board: Board) -> Order:
     )
 
 
-def _entry(board: Board, name: str) -> Entry:
+def _entry(board: Board, name: str) -> StreamView:
     entries = board.view.entries
     if name not in entries:
         raise NotFound(f"There is no stream `{name}`. {suggestion(name, entries)}".strip())

@@ -10,7 +10,7 @@ import re
 from typing import Any
 
 from .panels import Dialect, Panel, panels, stream_names
-from .place import Place
+from .place import InfluxLocation
 
 # For both Python and Go. \x3a is a colon, which would start a variable's name in the query.
 # Chronograf also searches the finished query for `=~`, `!~` and `GROUP BY`.
@@ -36,7 +36,7 @@ _ID = 7400  # a file's dashboard needs an id that none of Chronograf's own has
 Json = dict[str, Any]
 
 
-def dashboard(place: Place, names: list[str], discovers: bool) -> str:
+def dashboard(place: InfluxLocation, names: list[str], discovers: bool) -> str:
     """`names` are the streams that are known in advance; `discovers` says if more can come."""
     templates = [_listed(place)]
     if others := [name for name in names if re.search(_SYNTAX, name)]:
@@ -53,7 +53,7 @@ def dashboard(place: Place, names: list[str], discovers: bool) -> str:
     return json.dumps(document, indent=2).replace("{{", r"\u007b\u007b") + "\n"
 
 
-def _listed(place: Place) -> Json:
+def _listed(place: InfluxLocation) -> Json:
     return {
         "id": "stream",
         "tempVar": ":stream:",

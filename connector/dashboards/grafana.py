@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from .panels import COLUMNS, Dialect, Panel, panels, stream_names
-from .place import Place
+from .place import InfluxLocation
 
 # The `regex` format escapes the name, slashes included. No format escapes it for a quoted string.
 _DIALECT = Dialect("$timeFilter", "$__interval", '"stream" =~ /^${stream:regex}$/')
@@ -13,7 +13,7 @@ _SCALE = 24 // COLUMNS
 _ON_LOAD = 1
 
 
-def dashboard(place: Place) -> str:
+def dashboard(place: InfluxLocation) -> str:
     variables = [
         {"name": "source", "label": "InfluxDB", "type": "datasource", "query": "influxdb"},
         {

@@ -3,10 +3,10 @@
 from importlib.resources import files
 from string import Template
 
-from .place import Place
+from .place import InfluxLocation
 
 
-def tasks(place: Place) -> dict[str, str]:
+def tasks(place: InfluxLocation) -> dict[str, str]:
     """Each task's script, by file name. Kapacitor takes the task's id from that name."""
     values = {
         "dbrp": ".".join(
@@ -24,5 +24,5 @@ def tasks(place: Place) -> dict[str, str]:
 
 
 def _quoted(text: str, quote: str) -> str:
-    """TICKscript escapes only the quote. `Place` holds nothing that ends in a backslash."""
+    """TICKscript escapes only the quote. No `InfluxLocation` has a name ending in a backslash."""
     return quote + text.replace(quote, "\\" + quote) + quote

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..influx.influxql import identifier, literal
-from .place import Place
+from .place import InfluxLocation
 
 COLUMNS = 12
 _ACTIONS = ("acknowledged", "shelved", "unshelved")
@@ -28,11 +28,11 @@ class Panel:
     axis: str = ""
 
 
-def stream_names(place: Place) -> str:
+def stream_names(place: InfluxLocation) -> str:
     return f'SHOW TAG VALUES ON {identifier(place.database)} FROM "driftline" WITH KEY = "stream"'
 
 
-def panels(place: Place, dialect: Dialect) -> list[Panel]:
+def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
     points = place.measurement("driftline")
     events = place.measurement("driftline_event")
     every = f"FROM {points} WHERE {dialect.period}"

@@ -14,7 +14,7 @@ _NOT_IN_A_BUCKET = re.compile(r"[:$\\\x00-\x1f]|[=!]~|\[\[")
 
 
 @dataclass(frozen=True)
-class Place:
+class InfluxLocation:
     database: str
     policy: str  # empty for the database's default
     group: str

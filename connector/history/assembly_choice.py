@@ -4,11 +4,11 @@ import numpy as np
 
 from ..config.source import MOST_STEPS
 from ..stream.assembler import USUAL_HOLD
-from .series import Series
+from .series import ColumnProfile
 from .survey import Survey, interval_near
 
 
-def choose_assembly(series: list[Series], found: Survey) -> None:
+def choose_assembly(series: list[ColumnProfile], found: Survey) -> None:
     """A sample as often as the fastest tag reports, and a hold that outlasts the slowest."""
     times = [np.unique(own.times) / 1e9 for own in series if own.times]
     steps = [np.diff(own) for own in times if len(own) > 1]

@@ -12,7 +12,7 @@ from ..decode.readings import TIME, Arrival
 from ..errors import InvalidMessage, UserError
 from ..files.baselines import load_baselines
 from ..routing.catalog import Catalog
-from ..routing.entry import Entry, Routed
+from ..routing.entry import EntryRouter, Routed
 from ..stream.output import Output, Rejected
 from .file import HistoryFile
 from .grids import Progress
@@ -47,7 +47,7 @@ class Feed:
         stream = self._config.streams[self.entry]
         file = HistoryFile(members(paths), stream, self.catalog.options(self.entry))
         self.settle(**file.settled)
-        entry = Entry(self.catalog, self.entry, self._values)
+        entry = EntryRouter(self.catalog, self.entry, self._values)
         self._place = file.place
         for batch in file.batches(progress):
             arrivals = []
@@ -63,7 +63,7 @@ class Feed:
         from .services import influx_readings
 
         self.settle(time=["time"], time_format="ns")
-        entry = Entry(self.catalog, self.entry, self._values)
+        entry = EntryRouter(self.catalog, self.entry, self._values)
         self._place = "InfluxDB, row {}".format
         influx = self._config.service_influxdb()
         for arrivals in influx_readings(influx, entry.config, self._values, measurement, span):
@@ -112,7 +112,7 @@ class Feed:
         if self.skipped:
             print(f"Skipped {self.skipped:,} of {self.rows:,} rows.", file=sys.stderr)
 
-    def _assigned(self, entry: Entry, arrivals: list[Arrival]) -> Routed:
+    def _assigned(self, entry: EntryRouter, arrivals: list[Arrival]) -> Routed:
         routed: Routed = {}
         entry.assign(arrivals, routed, self._output)
         return self._chosen(routed)

@@ -19,7 +19,7 @@ from .members import Member
 from .messages import Numbered, holds_messages, message_readings
 from .ordering import in_time_order
 from .row_order import RowOrder, backwards
-from .row_times import Entry, timed
+from .row_times import TimedRow, timed
 from .time_columns import settle_time
 
 BATCH = 5000
@@ -86,7 +86,7 @@ class HistoryFile:
             return _joined(entries)
         return ((entry.offset, entry.reading) for entry in entries)
 
-    def _in_order(self, progress: Progress) -> Iterable[Entry]:
+    def _in_order(self, progress: Progress) -> Iterable[TimedRow]:
         long = any(table.tags for table in self._tables)
         with_times = partial(timed, reader=self._config.time_reader(), long=long)
         scan = self._entries(lambda done: progress(done * _SCAN_SHARE), False)
@@ -104,12 +104,12 @@ class HistoryFile:
             )
         return order.arranged(with_times(entries))
 
-    def _entries(self, progress: Progress, with_readings: bool) -> Iterator[Entry]:
+    def _entries(self, progress: Progress, with_readings: bool) -> Iterator[TimedRow]:
         for table in self._tables:
             start = self._members.index(table.member) * _LINES
             for line, part, cells in table.parts(progress):
                 reading = table.reading(part, cells, self._config) if with_readings else {}
-                yield Entry(
+                yield TimedRow(
                     start + line, part.stream(cells), part.series, part.stamp(cells), reading
                 )
 
@@ -118,12 +118,12 @@ class HistoryFile:
             for line, reading in message_readings(member, self._config, self._options, progress):
                 yield at * _LINES + line, reading
 
-    def _message_times(self) -> Iterator[Entry]:
+    def _message_times(self) -> Iterator[TimedRow]:
         paths = self._config.time or [TIME]
         for offset, reading in self._messages(no_progress):
             parts = [find(reading, path) for path in paths]
             if all(part not in (ABSENT, None, "") for part in parts):
-                yield Entry(offset, "", "", " ".join(map(str, parts)), {})
+                yield TimedRow(offset, "", "", " ".join(map(str, parts)), {})
 
     def _ordered_messages(self, progress: Progress) -> Iterator[Numbered]:
         """As the worker would have them, unless the newest is first."""
@@ -138,7 +138,7 @@ class HistoryFile:
         yield from (e for e in self._messages(no_progress) if isinstance(e[1], InvalidMessage))
 
 
-def _with_times(entries: Iterable[Entry], reader: TimeReader) -> Iterator[Entry]:
+def _with_times(entries: Iterable[TimedRow], reader: TimeReader) -> Iterator[TimedRow]:
     for entry in entries:
         try:
             entry.reading[TIME] = reader.read(entry.stamp) if entry.time is None else entry.time
@@ -147,7 +147,7 @@ def _with_times(entries: Iterable[Entry], reader: TimeReader) -> Iterator[Entry]
         yield entry
 
 
-def _joined(entries: Iterable[Entry]) -> Iterator[Numbered]:
+def _joined(entries: Iterable[TimedRow]) -> Iterator[Numbered]:
     """Without `assemble`, a sample is a stream's values that have the same time."""
     for _, same_time in groupby(entries, attrgetter("time", "stamp")):
         streams: dict[str, list[tuple[int, Reading]]] = {}

@@ -17,7 +17,7 @@ from .layouts import Layout
 from .locate import name_in
 from .members import Member
 from .roles import Roles, all_rows
-from .series import Series
+from .series import ColumnProfile
 from .tables import time_beside
 
 _MOST_TAGS = 4 * MOST_VARIABLES  # that are looked at
@@ -43,7 +43,7 @@ class TableFile:
 
 def gather(
     file: TableFile,
-    series: defaultdict[str, Series],
+    series: defaultdict[str, ColumnProfile],
     decimal: str,
     by_file: bool,
     progress: Progress,

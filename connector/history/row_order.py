@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from ..decode.times import HOUR
 from .ordering import in_time_order
-from .row_times import Entry
+from .row_times import TimedRow
 from .time_zones import repeating_zone
 
 _FURTHEST_SET_BACK = 25 * HOUR  # a wrong zone, or a wrong day
@@ -21,7 +21,7 @@ _MOST_LAPS = 1000
 
 
 @dataclass
-class _Series:
+class _Laps:
     last: int = 0
     laps: list[list[int]] = field(default_factory=list)  # the earliest and latest time of each
 
@@ -47,13 +47,13 @@ class _Series:
 class RowOrder:
     """What one pass over the times shows."""
 
-    def __init__(self, entries: Iterable[Entry]) -> None:
+    def __init__(self, entries: Iterable[TimedRow]) -> None:
         self._forward = 0
         self._backward = 0
         self._crossed = False  # whether a series begins or goes on behind another of its stream
-        self.repeated_hour: Entry | None = None  # the first row of one
+        self.repeated_hour: TimedRow | None = None  # the first row of one
         self.summer_time_zone: str | None = None  # a place whose clocks go back at that row
-        all_series: defaultdict[tuple[str, str], _Series] = defaultdict(_Series)
+        all_series: defaultdict[tuple[str, str], _Laps] = defaultdict(_Laps)
         latest: dict[str, int] = {}
         for entry in entries:
             if (time := entry.time) is None:
@@ -78,21 +78,21 @@ class RowOrder:
     def scattered(self) -> bool:
         return self._backward > max(_SCATTERED * self._forward, 2)
 
-    def arranged(self, entries: Iterable[Entry]) -> Iterable[Entry]:
+    def arranged(self, entries: Iterable[TimedRow]) -> Iterable[TimedRow]:
         """As they come, if they need no sorting."""
         if self._crossed or self._wrapped or self.scattered:
             return in_time_order(self._keyed(entries))
         return entries
 
-    def _note_repeat(self, entry: Entry, before: int, time: int) -> None:
+    def _note_repeat(self, entry: TimedRow, before: int, time: int) -> None:
         if self.repeated_hour is None:
             self.repeated_hour = entry
             # The first step tells the direction of the rows.
             self.summer_time_zone = repeating_zone([before - 1, before, time])
 
-    def _keyed(self, entries: Iterable[Entry]) -> Iterator[tuple[int, Entry]]:
+    def _keyed(self, entries: Iterable[TimedRow]) -> Iterator[tuple[int, TimedRow]]:
         scattered = self.scattered
-        all_series: defaultdict[tuple[str, str], _Series] = defaultdict(_Series)
+        all_series: defaultdict[tuple[str, str], _Laps] = defaultdict(_Laps)
         for entry in entries:
             series = all_series[entry.stream, entry.series]
             if entry.time is None:  # it is reported among its neighbours
@@ -102,5 +102,5 @@ class RowOrder:
                 yield entry.time if scattered else key, entry
 
 
-def backwards(entries: Iterable[Entry]) -> Iterator[Entry]:
+def backwards(entries: Iterable[TimedRow]) -> Iterator[TimedRow]:
     return in_time_order((-at, entry) for at, entry in enumerate(entries))

@@ -16,7 +16,7 @@ from ..errors import InvalidMessage
 _USUAL_REPEATS = 0.1  # of a series' rows; with more, its clock is coarser than its samples
 
 
-class Entry(msgspec.Struct, gc=False):
+class TimedRow(msgspec.Struct, gc=False):
     offset: int
     stream: str
     series: str
@@ -26,7 +26,7 @@ class Entry(msgspec.Struct, gc=False):
 
 
 @dataclass(slots=True)
-class _Series:
+class _SeriesClock:
     last: int = 0
     rows: int = 0
     repeats: int = 0
@@ -35,16 +35,18 @@ class _Series:
     before_last: int = 0
 
 
-def timed(entries: Iterable[Entry], reader: TimeReader, long: bool = False) -> Iterator[Entry]:
+def timed(
+    entries: Iterable[TimedRow], reader: TimeReader, long: bool = False
+) -> Iterator[TimedRow]:
     """Each with its `time`. In a `long` table, the tags of a stream may take turns."""
     reader = replace(reader, hourly=False)  # a series shows that
-    all_series: dict[tuple[str, str], _Series] = {}
-    previous: dict[str, _Series] = {}  # of each stream's last row
+    all_series: dict[tuple[str, str], _SeriesClock] = {}
+    previous: dict[str, _SeriesClock] = {}  # of each stream's last row
     in_turn = False
     for entry in entries:
         series = all_series.get((entry.stream, entry.series))
         if series is None:
-            series = all_series[entry.stream, entry.series] = _Series()
+            series = all_series[entry.stream, entry.series] = _SeriesClock()
         last = series.last
         if long:
             neighbour = previous.get(entry.stream, series)
@@ -67,7 +69,7 @@ def timed(entries: Iterable[Entry], reader: TimeReader, long: bool = False) -> I
         yield entry
 
 
-def _second_hour(series: _Series, reader: TimeReader) -> int | None:
+def _second_hour(series: _SeriesClock, reader: TimeReader) -> int | None:
     """What a series' time means when it comes again, if that is an hour later."""
     shift = repeats_after(reader.zone, series.last)
     if not shift or series.repeats > _USUAL_REPEATS * series.rows:

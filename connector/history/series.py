@@ -28,7 +28,7 @@ _LEAST_CODE = 88  # in size
 _LIKELY_SETTING = 999  # the one code that is also a usual limit or set point
 
 
-class Series:
+class ColumnProfile:
     def __init__(self) -> None:
         self.cells = 0  # that are not empty
         self.numbers = 0
@@ -37,7 +37,7 @@ class Series:
         self.unit = ""
         self.times = array("q")  # the first few, if they are given
         self.codes: set[float] = set()  # numbers that often mean no reading
-        self.of_first_stream: Series | None = None  # in a table that has several
+        self.of_first_stream: ColumnProfile | None = None  # in a table that has several
         self._kept = array("d")
         self._stride = 1
 
@@ -60,7 +60,7 @@ class Series:
             self._add_number(value)
 
     def add_of_first_stream(self, cell: Cell, decimal: str) -> None:
-        self.of_first_stream = self.of_first_stream or Series()
+        self.of_first_stream = self.of_first_stream or ColumnProfile()
         self.of_first_stream.add(cell, decimal)
 
     @property

@@ -28,7 +28,7 @@ from .tables import row_reading
 _SKEW = 3600 * 10**9  # by which a message may reach Kafka before its own time
 
 
-class Batch(NamedTuple):
+class RoutedBatch(NamedTuple):
     source: Partition | None  # None for messages of several partitions, merged
     messages: int
     routed: Routed
@@ -66,7 +66,7 @@ def routed_batches(
     entry: str,
     starts: Mapping[Partition, int],
     output: Output,
-) -> Iterator[Batch]:
+) -> Iterator[RoutedBatch]:
     """The entry's readings from these offsets to the present ends, as a worker would have them."""
     if catalog.config.streams[entry].repartition:
         reader = MergedReader(client, catalog, [entry], starts, Decoders(catalog))
@@ -75,13 +75,13 @@ def routed_batches(
                 for rejected in run.rejected:
                     offset = run.messages[rejected.offset][1].offset
                     output.rejected.append(rejected._replace(offset=offset))
-                yield Batch(None, len(run.messages), run.routed)
+                yield RoutedBatch(None, len(run.messages), run.routed)
         return
     for partition, start in starts.items():
         router = Router(catalog, partition.topic, [entry])
         records = (record for _, record in client.read({partition: start}, wait=False))
         while batch := list(islice(records, BATCH)):
-            yield Batch(partition, len(batch), router.route(batch, output))
+            yield RoutedBatch(partition, len(batch), router.route(batch, output))
 
 
 def influx_readings(

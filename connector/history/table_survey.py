@@ -17,7 +17,7 @@ from .members import Member
 from .numerals import AmbiguousNumber, decimal_mark
 from .role_choice import find_roles
 from .roles import Roles, all_rows
-from .series import Series
+from .series import ColumnProfile
 from .survey import Survey, split_name
 from .time_columns import settle_time
 from .time_keys import TimeKeys
@@ -31,7 +31,7 @@ def survey_tables(members: Sequence[Member], progress: Progress) -> Survey:
     _describe_time(files, found)
     _describe_labels(files[0], found)
     decimal = _describe_files(files, found)
-    series: defaultdict[str, Series] = defaultdict(Series)
+    series: defaultdict[str, ColumnProfile] = defaultdict(ColumnProfile)
     by_file = _one_file_for_each_tag(files)
     for file in files:
         found.rows += gather(

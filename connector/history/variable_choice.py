@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..config.source import MOST_VARIABLES
 from .measurements import LEAST_JUDGED, METER, is_ramp, no_measurement
-from .series import Series
+from .series import ColumnProfile
 from .survey import Survey
 
 LEAST_FILLED = 0.5  # of the rows; a column with less would leave too few that are complete
@@ -12,7 +12,7 @@ _TOO_FEW_TO_VARY = 5  # numbers
 _EXACT = 1e15  # a float below this is the whole number that was written
 
 
-def choose_variables(series: Mapping[str, Series], found: Survey, rows: int | None) -> None:
+def choose_variables(series: Mapping[str, ColumnProfile], found: Survey, rows: int | None) -> None:
     """`rows` is how many a column should fill, unless tags come apart."""
     missing = _missing_codes(series)
     reasons = _reasons(series, missing, rows)
@@ -40,7 +40,7 @@ def choose_variables(series: Mapping[str, Series], found: Survey, rows: int | No
     found.units = {name: series[name].unit for name in found.variables if series[name].unit}
 
 
-def _missing_codes(series: Mapping[str, Series]) -> list[float]:
+def _missing_codes(series: Mapping[str, ColumnProfile]) -> list[float]:
     """The key holds for all variables, so a code that another of them can read is left alone."""
     numeric = [own for own in series.values() if own.is_numeric]
     suspects = {code for own in numeric for code in own.sentinels()}
@@ -49,7 +49,7 @@ def _missing_codes(series: Mapping[str, Series]) -> list[float]:
 
 
 def _reasons(
-    series: Mapping[str, Series], missing: list[float], rows: int | None
+    series: Mapping[str, ColumnProfile], missing: list[float], rows: int | None
 ) -> dict[str, str]:
     """For each series, why it is left out, or nothing."""
     counts = {name: own.readings(missing) for name, own in series.items() if own.is_numeric}
@@ -74,7 +74,7 @@ def _reasons(
     return reasons
 
 
-def _no_measurement(name: str, own: Series, missing: list[float]) -> str | None:
+def _no_measurement(name: str, own: ColumnProfile, missing: list[float]) -> str | None:
     """Machines that take turns hide that each one's counter only counts up."""
     if reason := no_measurement(name, own.values(missing)):
         return reason

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from .entries import Entry, requests, shape, single_lines, stages, time_of
+from .entries import QueuedLines, requests, shape, single_lines, stages, time_of
 from .recent import is_event
 from .sink import ConcurrentSink, Outcome, Refused, Restarted, Sink, Unavailable, Unexplained
 from .window import Window
@@ -18,7 +18,7 @@ _REPEATS = 4
 # and the points that a wrong guess can cost: under 20 a try.
 _SEARCH_REQUESTS = 200
 
-Part = Sequence[Entry]  # what goes in one request
+Part = Sequence[QueuedLines]  # what goes in one request
 
 
 class Dropped(NamedTuple):
@@ -29,7 +29,7 @@ class Dropped(NamedTuple):
     reason: str
 
 
-class Batch:
+class BatchWrite:
     """Divides a request that fails until the server has named or counted the lines at fault.
 
     No line is dropped on a guess, and n lines cost fewer than 2n refusals. Versions differ in
@@ -37,7 +37,7 @@ class Batch:
     """
 
     def __init__(
-        self, sink: Sink, entries: Sequence[Entry], window: Window, clock: Callable[[], float]
+        self, sink: Sink, entries: Sequence[QueuedLines], window: Window, clock: Callable[[], float]
     ) -> None:
         self.entries = entries
         self.size = sum(len(entry.lines) for entry in entries)
@@ -46,15 +46,15 @@ class Batch:
         self._clock = clock
         self._stages = deque([deque[Part](requests(entries))])
         self._is_staged = False
-        self._reasons: dict[Entry, str] = {}  # of the single lines that are dropped
-        self._last_stored: Entry | None = None
+        self._reasons: dict[QueuedLines, str] = {}  # of the single lines that are dropped
+        self._last_stored: QueuedLines | None = None
         self._unexplained = 0
         self._requests = 0
         # Staging would cost 1.x a tenth of its rate, and one request that stays whole needs none.
         if len(self._stages[0]) > 1 or (isinstance(sink, ConcurrentSink) and not sink.keeps_order):
             self._stage()
 
-    def write(self, later: Sequence[Entry]) -> None:
+    def write(self, later: Sequence[QueuedLines]) -> None:
         """Raises `Unavailable`; the next call goes on from there.
 
         `later` are entries that wait behind this batch. They may be tried, as other points.
@@ -83,7 +83,7 @@ class Batch:
         self._stages = deque(deque[Part](requests(stage)) for stage in found)
         return True
 
-    def _write_round(self, waiting: deque[Part], later: Sequence[Entry]) -> None:
+    def _write_round(self, waiting: deque[Part], later: Sequence[QueuedLines]) -> None:
         parts = list(islice(waiting, self._window.width))
         more_waiting = len(waiting) > len(parts) or bool(later)
         began = self._clock()
@@ -133,7 +133,7 @@ class Batch:
         return _by_shape(lines) or _halves(lines)
 
     def _after_failure(
-        self, part: Part, failure: Unavailable, later: Sequence[Entry]
+        self, part: Part, failure: Unavailable, later: Sequence[QueuedLines]
     ) -> list[Part] | None:
         """What is left to write, or None to wait for the server."""
         if not isinstance(failure, Unexplained):
@@ -150,7 +150,7 @@ class Batch:
         self._unexplained = 0  # it may be the server after all, so wait for it again
         return None
 
-    def _is_at_fault(self, suspect: bytes, later: Sequence[Entry]) -> bool:
+    def _is_at_fault(self, suspect: bytes, later: Sequence[QueuedLines]) -> bool:
         """Whether the server fails on this line each time, and takes another before and after."""
         # None of these can overwrite a newer version: it is the newest, or is written again.
         for entry in filter(None, [self._last_stored, self.entries[-1], *later]):
@@ -194,7 +194,7 @@ def _has_stored(outcome: Outcome) -> bool:
 
 def _by_shape(lines: Part) -> list[Part]:
     """A conflict with the schema strikes all lines of one shape. Empty if that does not divide."""
-    groups: dict[tuple[bytes, ...], list[Entry]] = defaultdict(list)
+    groups: dict[tuple[bytes, ...], list[QueuedLines]] = defaultdict(list)
     for line in lines:
         groups[shape(line.lines)].append(line)
     if len(groups) == 1:

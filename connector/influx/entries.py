@@ -11,18 +11,18 @@ _STRING = re.compile(rb'="(?:[^"\\]|\\.)*+"')
 _DIGITS = b"0123456789.+-e"
 
 
-class Entry(NamedTuple):
+class QueuedLines(NamedTuple):
     ticket: int
     lines: bytes
 
 
-def single_lines(entries: Iterable[Entry]) -> list[Entry]:
-    return [Entry(ticket, line) for ticket, lines in entries for line in lines.split(b"\n")]
+def single_lines(entries: Iterable[QueuedLines]) -> list[QueuedLines]:
+    return [QueuedLines(ticket, line) for ticket, lines in entries for line in lines.split(b"\n")]
 
 
-def requests(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+def requests(entries: Iterable[QueuedLines]) -> Iterator[list[QueuedLines]]:
     """In order, each as full as whole entries make it."""
-    request: list[Entry] = []
+    request: list[QueuedLines] = []
     size = 0
     for entry in entries:
         if request and size + len(entry.lines) > REQUEST_BYTES:
@@ -35,7 +35,7 @@ def requests(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield request
 
 
-def stages(entries: Sequence[Entry]) -> list[Sequence[Entry]]:
+def stages(entries: Sequence[QueuedLines]) -> list[Sequence[QueuedLines]]:
     """Stored one after the other, each in any order, these leave what the entries in order would.
 
     No stage holds two versions of a point: InfluxDB 3 may keep either, even of one request.
@@ -49,7 +49,7 @@ def stages(entries: Sequence[Entry]) -> list[Sequence[Entry]]:
     for _, line in reversed(lines):
         versions[_points(line)[0]][line] = None
     ages = {line: age for own in versions.values() for age, line in enumerate(_visible(list(own)))}
-    by_age: dict[int, list[Entry]] = defaultdict(list)
+    by_age: dict[int, list[QueuedLines]] = defaultdict(list)
     for entry in lines:
         if entry.lines in ages:
             by_age[ages[entry.lines]].append(entry)

@@ -8,8 +8,8 @@ from itertools import islice
 
 import structlog
 
-from .batch import Batch, Dropped
-from .entries import Entry, requests
+from .batch import BatchWrite, Dropped
+from .entries import QueuedLines, requests
 from .recent import RECENT_BYTES, RecentLines
 from .sink import ConcurrentSink, Restarted, Sink, Unavailable
 from .window import MOST_IN_FLIGHT, REQUEST_BYTES, SLOW, Window
@@ -39,10 +39,10 @@ class Writer:
     ) -> None:
         self._sink = sink
         self._clock = clock
-        self._queue: deque[Entry] = deque()
+        self._queue: deque[QueuedLines] = deque()
         self._recent = RecentLines(recent_bytes)
         self._window = Window(MOST_IN_FLIGHT if isinstance(sink, ConcurrentSink) else 1)
-        self._batch: Batch | None = None
+        self._batch: BatchWrite | None = None
         self._dropped: list[Dropped] = []
         self._changed = threading.Condition()
         self._writing_since: float | None = None
@@ -68,7 +68,7 @@ class Writer:
     def put(self, lines: bytes) -> None:
         with self._changed:
             self.ticket += 1
-            self._queue.append(Entry(self.ticket, lines))
+            self._queue.append(QueuedLines(self.ticket, lines))
             self.queued_bytes += len(lines)
             self._changed.notify_all()
 
@@ -93,7 +93,7 @@ class Writer:
         if not self._queue:
             return 0.0
         if self._batch is None:
-            self._batch = Batch(self._sink, self._next_entries(), self._window, self._clock)
+            self._batch = BatchWrite(self._sink, self._next_entries(), self._window, self._clock)
         batch = self._batch
         self._writing_since = self._clock()
         try:
@@ -121,14 +121,14 @@ class Writer:
             self._stopped = True
             self._changed.notify_all()
 
-    def _next_entries(self) -> list[Entry]:
+    def _next_entries(self) -> list[QueuedLines]:
         width = self._window.width
         if self._recent.rewriting:
-            return [Entry(self.done, lines) for lines in self._recent.next_lines(width)]
+            return [QueuedLines(self.done, lines) for lines in self._recent.next_lines(width)]
         with self._changed:
             return [entry for request in islice(requests(self._queue), width) for entry in request]
 
-    def _entries_behind(self, batch: Batch) -> list[Entry]:
+    def _entries_behind(self, batch: BatchWrite) -> list[QueuedLines]:
         with self._changed:
             newest = islice(reversed(self._queue), _CONTROLS)
             return [entry for entry in newest if entry.ticket > batch.entries[-1].ticket]
@@ -146,7 +146,7 @@ class Writer:
         log.warning("InfluxDB is not taking points; they are kept and retried", cause=str(error))
         return max(self._backoff, min(error.retry_after, _LONGEST_RETRY_AFTER))
 
-    def _finish(self, batch: Batch) -> None:
+    def _finish(self, batch: BatchWrite) -> None:
         if self.failure:
             log.info("InfluxDB is taking points again")
         self.failure = None

@@ -10,7 +10,7 @@ from ..stream.output import Output
 from ..stream.samples import Samples
 from .envelope import Envelope
 from .phase1 import chart_history
-from .series import Series, series_of
+from .series import PlotSeries, series_of
 
 MOST_LISTED = 300  # in each table; the chart shades every alarm
 _MOST_NUMBERS = 500_000  # for each of low and high, which makes about 5 MB of page
@@ -67,7 +67,7 @@ class Recording:
         self.history_rows = len(history.times)
         self.lbfs = points.lbf[:_MOST_LBFS]
         series = series_of(history, baseline, points)
-        series["alarm"] = Series(np.zeros(len(history.times)))
+        series["alarm"] = PlotSeries(np.zeros(len(history.times)))
         self._draw(history, baseline, series)
 
     def add(self, output: Output) -> None:
@@ -102,7 +102,9 @@ class Recording:
         elif event.kind == "resumed" and event.reason == _UNSEEN:
             self.unseen.finish(event, row)
 
-    def _draw(self, samples: Samples, baseline: core.Baseline, series: dict[str, Series]) -> None:
+    def _draw(
+        self, samples: Samples, baseline: core.Baseline, series: dict[str, PlotSeries]
+    ) -> None:
         if self.baseline is None:
             self.baseline = baseline
             self.origins = {name: one.origin for name, one in series.items()}

@@ -14,7 +14,7 @@ _CHARTS = FIELDS[1:]  # all but the raw LBF
 _LIMITS = ("center", "lcl", "ucl")
 
 
-class Series(NamedTuple):
+class PlotSeries(NamedTuple):
     values: Floats
     origin: float = 0.0  # four bytes hold a value well only as its distance from something near it
 
@@ -23,27 +23,27 @@ def normal_moves(baseline: core.Baseline) -> bool:
     return bool(baseline.adaptation or baseline.given)
 
 
-def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[str, Series]:
+def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[str, PlotSeries]:
     """A variable's series are named by its place in `names`, as in `value 3`."""
-    series = {name: Series(getattr(points, name).astype(float)) for name in _CHARTS}
+    series = {name: PlotSeries(getattr(points, name).astype(float)) for name in _CHARTS}
     origins = _origins(b)
     for j, name in enumerate(b.names):
-        series[f"value {j}"] = Series(samples.rows[:, j], origins[name])
+        series[f"value {j}"] = PlotSeries(samples.rows[:, j], origins[name])
     if b.adaptation:
-        series |= {name: Series(getattr(points, name)) for name in _LIMITS}
+        series |= {name: PlotSeries(getattr(points, name)) for name in _LIMITS}
     if b.conditions:
         given = samples.rows.take([b.names.index(name) for name in b.given], axis=1)
         _, unseen = b.conditions.effects(given)
-        series["unseen"] = Series(unseen.astype(float))
+        series["unseen"] = PlotSeries(unseen.astype(float))
     if not normal_moves(b):
         return series
     for name, expected in zip(b.watched, points.expected.T, strict=True):
         if name in b.differenced:
             continue
         j = b.names.index(name)
-        series[f"normal {j}"] = Series(expected, origins[name])
+        series[f"normal {j}"] = PlotSeries(expected, origins[name])
         if b.given:
-            series[f"departure {j}"] = Series(samples.rows[:, j] - expected)
+            series[f"departure {j}"] = PlotSeries(samples.rows[:, j] - expected)
     return series
 
 

@@ -16,7 +16,7 @@ from .catalog import Catalog
 Routed = dict[Spec, list[Arrival]]
 
 
-class Entry:
+class EntryRouter:
     """With `assumed`, as for a file, a field that is not there passes any filter, and such
     readings go to the stream with those values of `split_by`."""
 

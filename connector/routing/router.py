@@ -19,7 +19,7 @@ from ..errors import InvalidMessage
 from ..stream.output import Output, Rejected
 from .catalog import Catalog
 from .decoders import Decoders
-from .entry import Entry, Routed
+from .entry import EntryRouter, Routed
 
 
 class Router:
@@ -33,9 +33,9 @@ class Router:
         """Without `entries`, it is for all those on the topic."""
         self._topic = topic
         self._decoders = decoders or Decoders(catalog)
-        self._groups: defaultdict[Options, list[Entry]] = defaultdict(list)
+        self._groups: defaultdict[Options, list[EntryRouter]] = defaultdict(list)
         for name in entries or catalog.entries_on(topic):
-            self._groups[catalog.options(name)].append(Entry(catalog, name))
+            self._groups[catalog.options(name)].append(EntryRouter(catalog, name))
 
     def route(self, records: Sequence[Record], output: Output) -> Routed:
         """Raises `Postponed`, having changed nothing, if the messages cannot be decoded yet."""
@@ -82,12 +82,14 @@ def decode_all(
     return arrivals, failed
 
 
-def _shares(entries: list[Entry], arrivals: list[Arrival]) -> Iterable[tuple[Entry, list[Arrival]]]:
+def _shares(
+    entries: list[EntryRouter], arrivals: list[Arrival]
+) -> Iterable[tuple[EntryRouter, list[Arrival]]]:
     """What each entry might want, found by lookup, so that many entries cost little."""
-    by_value: defaultdict[str, defaultdict[str | None, list[Entry]]]
+    by_value: defaultdict[str, defaultdict[str | None, list[EntryRouter]]]
     by_value = defaultdict(lambda: defaultdict(list))
     by_tag = defaultdict(list)
-    shares: dict[Entry, list[Arrival]] = {}
+    shares: dict[EntryRouter, list[Arrival]] = {}
     for entry in entries:
         shares[entry] = []
         if entry.config.where:

@@ -21,7 +21,7 @@ _MOST_DISPLACED = 5  # snapshots of one stream. Those with a baseline are kept f
 
 
 @dataclass
-class Choice:
+class SnapshotChoice:
     """What becomes of one stream's snapshots."""
 
     snapshot: Snapshot | None = None  # to go on from
@@ -64,13 +64,13 @@ def choose(
     control: Control,
     now: float,
     keep_for: float,
-) -> Choice:
+) -> SnapshotChoice:
     """`identity` is None for a stream that the config does not have on this topic."""
 
     def is_reset(snapshot: Snapshot) -> bool:
         return snapshot.identity.reset != control.last_reset(name, snapshot.identity.entry)
 
-    choice = Choice()
+    choice = SnapshotChoice()
     for digest, raw in stored.displaced.items():
         try:
             kept = unpack(raw, Displaced)

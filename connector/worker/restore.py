@@ -10,7 +10,7 @@ import structlog
 from ..broker.client import Message, Partition
 from ..state import records, snapshots
 from ..state.announcements import read_announced
-from ..state.displacement import Choice, choose
+from ..state.displacement import SnapshotChoice, choose
 from ..state.topic import Stored, StoredStream
 from ..stream.announced import Announced, Stale
 from ..stream.output import Output
@@ -125,7 +125,7 @@ class _StreamRestore:
     def _new_stream(self, spec: Spec) -> Stream:
         return Stream(spec, self._task.source, self._context.fitter, self._now)
 
-    def _saved_stream(self, spec: Spec, choice: Choice) -> Stream | None:
+    def _saved_stream(self, spec: Spec, choice: SnapshotChoice) -> Stream | None:
         if choice.snapshot is None:
             return None
         stream = self._new_stream(spec)
@@ -138,7 +138,7 @@ class _StreamRestore:
             stream.note_heard(self._now)
         return stream
 
-    def _announced(self, identity: records.Identity | None, choice: Choice) -> Announced:
+    def _announced(self, identity: records.Identity | None, choice: SnapshotChoice) -> Announced:
         start = self._start
         raw = self._stored.announced
         state = read_announced(self._name, raw, start.topic_id, identity, choice.snapshot)
@@ -151,7 +151,9 @@ class _StreamRestore:
             announced.forget_offsets()  # a count holds only if the same events come again
         return announced
 
-    def _announce_changes(self, announced: Announced, spec: Spec | None, choice: Choice) -> None:
+    def _announce_changes(
+        self, announced: Announced, spec: Spec | None, choice: SnapshotChoice
+    ) -> None:
         now = self._now
         output = self._output
         if spec is None:
@@ -177,7 +179,11 @@ class _StreamRestore:
             announced.go_stale(Stale("lost", "message", self._start.offset), text, now, output)
 
     def _adopt(
-        self, stream: Stream, announced: Announced, identity: records.Identity, choice: Choice
+        self,
+        stream: Stream,
+        announced: Announced,
+        identity: records.Identity,
+        choice: SnapshotChoice,
     ) -> list[Message]:
         """Add the stream to its task. Returns its snapshot, if that has changed."""
         saved = choice.snapshot

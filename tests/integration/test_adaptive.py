@@ -1,7 +1,7 @@
 """An adaptive stream with a given variable on the real servers."""
 
 from driftline.connector.dashboards.panels import Dialect, panels
-from driftline.connector.dashboards.place import Place
+from driftline.connector.dashboards.place import InfluxLocation
 from tests import weather
 from tests.servers import eventually
 
@@ -29,7 +29,7 @@ def test_sigkill_in_unseen_conditions_and_in_a_lasting_alarm(plant):
         ("cleared", "accepted"),
     ]
     dialect = Dialect("time > 0", "1m", "stream = 'line'")
-    place = Place(plant.name, "", plant.name)
+    place = InfluxLocation(plant.name, "", plant.name)
     [log] = [panel for panel in panels(place, dialect) if panel.kind == "log"]
     kinds = {row["kind"] for row in plant.query(log.queries[0])}
     assert kinds == {"raised", "cleared", "drifted", "stale", "resumed"}

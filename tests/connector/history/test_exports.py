@@ -12,7 +12,7 @@ import yaml
 
 from driftline.connector.cli.first_config import config_text
 from driftline.connector.cli.first_phase1 import in_the_way
-from driftline.connector.cli.method_choice import Choice
+from driftline.connector.cli.method_choice import MethodChoice
 from driftline.connector.config.load import load_config
 from driftline.connector.errors import UserError
 from driftline.connector.history.layouts import no_progress
@@ -81,7 +81,7 @@ def samples_of(tmp_path):
 def surveyed(*paths):
     """The config of `init`, without the cost of its fits."""
     found = survey_tables(members(paths), no_progress)
-    return found, config_text("t", "b:1", None, found, Choice("paper", 60, ""))
+    return found, config_text("t", "b:1", None, found, MethodChoice("paper", 60, ""))
 
 
 def by_hand(**keys):

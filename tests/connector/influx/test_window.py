@@ -7,7 +7,7 @@ import pytest
 
 from driftline.connector.config.services import InfluxConfig
 from driftline.connector.influx.client import InfluxSink
-from driftline.connector.influx.entries import Entry, stages
+from driftline.connector.influx.entries import QueuedLines, stages
 from driftline.connector.influx.sink import MemorySink, Refused, Restarted, Unavailable
 from driftline.connector.influx.window import MOST_IN_FLIGHT, REQUEST_BYTES, Window
 from driftline.connector.influx.writer import Writer
@@ -148,7 +148,7 @@ def test_dividing_a_refused_request_does_not_put_an_older_version_last():
     ],
 )
 def test_an_older_version_goes_first_unless_it_is_wholly_overwritten(lines, expected):
-    found = stages([Entry(*numbered) for numbered in enumerate(lines)])
+    found = stages([QueuedLines(*numbered) for numbered in enumerate(lines)])
     assert [[entry.ticket for entry in stage] for stage in found] == expected
 
 
