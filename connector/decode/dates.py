@@ -3,16 +3,15 @@
 import re
 import unicodedata
 from datetime import date
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from ..errors import InvalidMessage, shown
+from .month_names import MONTHS
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
 _FIRST_DAY = date(1970, 1, 1).toordinal()
 _ENGLISH = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-# Not Croatian, whose months have the names of other months in Czech and Polish.
-_LANGUAGES = "en de de_AT fr es pt it nl sv da nb fi pl cs sk hu ro tr el ru uk"
 _WORD = r"[^\W\d_]{3,12}"
 _BETWEEN = r"(?:\.? del? |[-/., ]{1,3})"
 DATE = re.compile(
@@ -139,24 +138,10 @@ def month_number(text: str) -> int:
     word = _plain(text)
     if word in _ENGLISH:
         return _ENGLISH.index(word) + 1
-    names = _month_names()
-    months = {month for name, month in names.items() if name.startswith(word)}
-    if word in names:
-        return names[word]
+    if word in MONTHS:
+        return MONTHS[word]
+    months = {month for name, month in MONTHS.items() if name.startswith(word)}
     return months.pop() if len(months) == 1 else _ENGLISH.index(word[:3]) + 1
-
-
-@cache
-def _month_names() -> dict[str, int]:
-    from babel.dates import get_month_names  # slow to load, and seldom needed
-
-    names = {"mrz": 3, "maerz": 3}  # German, as Windows and ASCII write it
-    for language in _LANGUAGES.split():
-        for width in ("wide", "abbreviated"):
-            for context in ("format", "stand-alone"):
-                for month, name in get_month_names(width, context, language).items():
-                    names.setdefault(_plain(name), month)
-    return names
 
 
 def _plain(word: str) -> str:
