@@ -32,6 +32,9 @@ if job["client"] == "confluent":
 else:
     from kafka import KafkaConsumer, TopicPartition
 
+    from driftline.connector.broker.kafka_python_internals import patch_library
+
+    patch_library()  # the same fast checksum as the worker's
     consumer = KafkaConsumer(
         bootstrap_servers=job["broker"], auto_offset_reset="earliest",
         isolation_level="read_committed", metrics_enabled=False, fetch_max_bytes=4 * 2**20,

@@ -15,12 +15,15 @@ from uuid import uuid4
 import kafka
 import yaml
 
+from driftline.connector.broker.kafka_python_internals import patch_library
 from driftline.connector.decode.times import format_time
 from tests.command_line import run_cli
 
 KAFKA, INFLUX = "127.0.0.1:19092", "http://127.0.0.1:18086"
 DRIFTLINE = str(Path(sys.executable).with_name("driftline"))
 START = 1_767_225_600_000
+
+patch_library()  # so that the tests' own producers have the fast checksum too
 
 
 def eventually(condition, seconds=90):

@@ -18,6 +18,7 @@ from .client import BrokerError, Message, Partition, Record, TopicInfo
 from .creation import NewTopic, TopicCreator, not_visible
 from .deadline import close_in_background, within
 from .kafka_python_errors import forget_cause, translated
+from .kafka_python_internals import finish_join, patch_library, request_rejoin
 from .oauth import Tokens, tokens_for
 
 T = TypeVar("T")
@@ -62,7 +63,12 @@ class _Clients:
 
     @cached_property
     def offered_apis(self) -> set[int]:
-        return set(self.admin._manager.broker_version_data.api_versions)
+        try:
+            return set(map(int, self.admin.api_versions()))
+        except ValueError:  # the broker takes a request that kafka-python has no name for
+            brokers = self.admin.describe_cluster()["brokers"]
+            broker = min(brokers, key=lambda broker: bool(broker.get("is_fenced")))
+            return set(self.admin.get_broker_version_data(broker["broker_id"]).api_versions)
 
     @cached_property
     def producer(self) -> Any:
@@ -125,6 +131,7 @@ class _Clients:
         )
 
     def _common(self) -> dict[str, Any]:
+        patch_library()
         forget_cause()
         config = self._config
         settings: dict[str, Any] = {
@@ -157,7 +164,7 @@ class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Any) -> None:
         self._clients.change = []
-        self._consumer._coordinator.request_rejoin()  # see `poll`
+        request_rejoin(self._consumer)
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         self._consumer.pause(*assigned)
@@ -234,11 +241,7 @@ class KafkaPythonClient(TopicCreator):
     def poll(self, timeout: float, most: int = 10_000) -> Mapping[Partition, Sequence[Record]]:
         consumer = self._clients.consumer
         batches = consumer.poll(timeout * 1000, max_records=most)
-        # kafka-python 3.0 throws away a join that ends between two polls, and never finishes one
-        # that only its metadata asked for. So each join is requested outright, and waited for.
-        if consumer._coordinator.rejoining and not consumer._coordinator.ensure_active_group(
-            timeout_ms=timing.JOIN * 1000
-        ):
+        if not finish_join(consumer, timing.JOIN):
             raise BrokerError(f"could not join the group in {timing.JOIN} s")
         return {Partition(*partition): records for partition, records in batches.items()}
 

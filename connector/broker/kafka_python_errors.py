@@ -5,17 +5,13 @@ The client reports every such failure as a timeout, and only logs what went wron
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from kafka import errors
-from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 
 from . import codes
 from .client import BrokerError
-
-_Receive = Callable[[Any], tuple[bytes, Exception | None]]
 
 
 class _Cause(logging.Handler):
@@ -31,21 +27,8 @@ class _Cause(logging.Handler):
             self.text = text
 
 
-def _keeping_last_words(receive: _Receive) -> _Receive:
-    """The client drops bytes that it reads together with a hang-up, and a broker hangs up as
-    soon as it has refused a login. So they go first, and the next read finds the hang-up."""
-
-    def patched(transport: Any) -> tuple[bytes, Exception | None]:
-        data, error = receive(transport)
-        return data, None if data else error
-
-    return patched
-
-
 _cause = _Cause()
 logging.getLogger("kafka.net.connection").addHandler(_cause)
-for _transport in (KafkaTCPTransport, KafkaSSLTransport):
-    _transport._sock_recv = _keeping_last_words(_transport._sock_recv)
 
 
 def forget_cause() -> None:
