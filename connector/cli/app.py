@@ -263,7 +263,9 @@ def main() -> None:
     from driftline.core.errors import InputError
 
     from ..broker.client import BrokerError
+    from .first_run import print_when_compiling
 
+    print_when_compiling()
     try:
         app(prog_name="driftline")
     except (UserError, InputError) as error:

@@ -9,6 +9,7 @@ from ..console.archive import InfluxArchive
 from ..console.server import listen, serve
 from ..logs import configure_logs
 from ..routing.catalog import Catalog
+from .first_run import log_when_compiling
 
 
 def run_console(path: Path, host: str, port: int) -> None:
@@ -18,6 +19,7 @@ def run_console(path: Path, host: str, port: int) -> None:
     access = Access(config.console, host)
     catalog = Catalog(config)
     configure_logs()
+    log_when_compiling()
     with listen(host, port) as listener:
         archive = InfluxArchive(influx)
         serve(listener, access, catalog, lambda: connect(kafka, transactions=False), archive)

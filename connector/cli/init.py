@@ -135,7 +135,7 @@ def _require_variation(found: Survey, name: str) -> None:
 
 
 def _back_tested(sample: Sample, phase1: int) -> MethodChoice:
-    with progress("Back-testing (the first run compiles)") as report:
+    with progress("Back-testing") as report:
         return choose_method(sample, phase1, report)
 
 

@@ -18,6 +18,7 @@ def run_worker(path: Path) -> None:
     from ..logs import configure_logs
     from ..routing.catalog import Catalog
     from ..worker.process import run_process
+    from .first_run import log_when_compiling
 
     def load() -> Catalog:
         config = load_config(path)
@@ -26,4 +27,5 @@ def run_worker(path: Path) -> None:
         return Catalog(config)
 
     configure_logs()
+    log_when_compiling()
     run_process(load, stop, reload)

@@ -90,7 +90,7 @@ def run_live_demo(port: int) -> None:
     archive = MemoryArchive()
     with listen(_HOST, port) as listener:
         print(_STORY)
-        with Console(stderr=True).status("Learning the lines (the first run compiles)"):
+        with Console(stderr=True).status("Learning the lines"):
             lines = _Lines(SharedClient(broker), config)
             lines.publish_due()
             worker = Worker(Catalog(config), SharedClient(broker), Writer(archive))

@@ -78,7 +78,7 @@ def show_demo(broker: str | None, influx_url: str | None, page: Path | None) -> 
         f"Each learns from {HISTORY:,} samples, and is then watched for {SAMPLES - HISTORY:,}."
     )
     with (
-        status.status("Running the worker (the first run compiles)"),
+        status.status("Running the worker"),
         closing(open_client()) as client,
     ):
         _publish(client, name)
