@@ -9,7 +9,7 @@ import numpy as np
 
 from driftline.connector.broker.connect import connect
 from driftline.connector.config.load import load_config
-from driftline.connector.history.services import entry_partitions, routed_batches
+from driftline.connector.history.sources.kafka import entry_partitions, routed_batches
 from driftline.connector.influx.lines import point_lines
 from driftline.connector.routing.catalog import Catalog
 from driftline.connector.stream.output import Output

@@ -11,7 +11,7 @@ from ..decode.times import LATEST, TimeReader
 from ..errors import InvalidMessage, UserError
 from ..files.baselines import write_baseline
 from ..history.feed import Feed
-from ..history.members import history_name
+from ..history.sources.members import history_name
 from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.entry import Routed

@@ -20,20 +20,20 @@ from ..config.model import Config
 from ..config.services import KafkaConfig
 from ..config.source import FileOptions
 from ..errors import UserError
-from ..history.format_choice import decoded
-from ..history.layouts import no_progress
-from ..history.members import Member, folder_files, history_name, members
-from ..history.message_survey import survey
-from ..history.messages import holds_messages, message_lines
-from ..history.sample import Sample, sample_file, sample_topic
-from ..history.services import latest_starts, partitions_of, routed_batches
-from ..history.survey import Survey
-from ..history.table_survey import survey_tables
+from ..history.progress import no_progress
+from ..history.sources.kafka import latest_starts, partitions_of, routed_batches
+from ..history.sources.members import Member, folder_files, history_name, members
+from ..history.sources.messages import holds_messages, message_lines
+from ..infer.config_text import config_text
+from ..infer.formats import guess_format
+from ..infer.guesses import Survey
+from ..infer.messages import survey_messages
+from ..infer.method import MethodChoice, choose_method, untested
+from ..infer.phase1 import USUAL_PHASE1, phase1_length, variables_to_drop, with_baseline
+from ..infer.tables.survey import survey_tables
+from ..infer.trial import TrialSamples, sample_file, sample_topic
 from ..routing.catalog import Catalog
 from ..stream.output import Output
-from .first_config import config_text
-from .first_phase1 import USUAL_PHASE1, in_the_way, phase1_length, with_baseline
-from .method_choice import MethodChoice, choose_method, untested
 from .progress import progress
 
 ConfigText = Callable[[MethodChoice], str]
@@ -79,7 +79,7 @@ def _from_files(
     name = history_name(paths)
     files = members(paths)
     if holds_messages(files[0], FileOptions()):
-        found = _survey_messages(files)
+        found = _survey_message_files(files)
     else:
         with progress("Surveying") as report:
             found = survey_tables(files, report)
@@ -89,7 +89,7 @@ def _from_files(
     while True:
         with progress("Sampling") as report:
             sample = sample_file(paths, _draft(text), report)
-        if not (hindrances := in_the_way(sample, name)):
+        if not (hindrances := variables_to_drop(sample, name)):
             break
         for variable, reason in hindrances.items():
             found.leave_out(variable, reason)
@@ -105,8 +105,8 @@ def _from_topic(
             raise UserError(f"Kafka has no topic {topic}.")
         starts = latest_starts(client, partitions, _RECENT)
         recent = [record for _, record in client.read(starts, wait=False)]
-    options, readings = decoded(recent, registry)
-    found = survey(readings, options)
+    options, readings = guess_format(recent, registry)
+    found = survey_messages(readings, options)
     _require_variation(found, topic)
     text = partial(config_text, topic, ",".join(kafka.bootstrap_servers), registry, found)
     if _is_scattered(kafka, _draft(text), starts):
@@ -119,11 +119,11 @@ def _from_topic(
     return found, text, _back_tested(sample, USUAL_PHASE1)
 
 
-def _survey_messages(files: list[Member]) -> Survey:
+def _survey_message_files(files: list[Member]) -> Survey:
     lines = (line for file in files for line in message_lines(file, FileOptions(), no_progress))
     records = [Record(number, 0, None, line) for number, line in islice(lines, _SAMPLE)]
-    options, readings = decoded(records, None)
-    return survey(readings, options)
+    options, readings = guess_format(records, None)
+    return survey_messages(readings, options)
 
 
 def _require_variation(found: Survey, name: str) -> None:
@@ -134,7 +134,7 @@ def _require_variation(found: Survey, name: str) -> None:
         )
 
 
-def _back_tested(sample: Sample, phase1: int) -> MethodChoice:
+def _back_tested(sample: TrialSamples, phase1: int) -> MethodChoice:
     with progress("Back-testing") as report:
         return choose_method(sample, phase1, report)
 

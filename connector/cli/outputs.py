@@ -11,7 +11,7 @@ from driftline.core.baseline import Adaptation, Baseline
 from driftline.core.conditions import Conditions
 
 from ..errors import UserError
-from ..history.members import files_of, is_data
+from ..history.sources.members import files_of, is_data
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

@@ -12,7 +12,7 @@ from ..config.model import Config
 from ..config.services import InfluxConfig
 from ..decode.times import format_time
 from ..errors import Fatal, UserError
-from ..history.services import entry_partitions, latest_starts, routed_batches
+from ..history.sources.kafka import entry_partitions, latest_starts, routed_batches
 from ..influx.client import InfluxSink
 from ..influx.sink import Refused, Unavailable
 from ..logs import configure_logs

@@ -13,7 +13,7 @@ from ..config.load import load_config
 from ..decode.times import format_time
 from ..errors import UserError
 from ..history.feed import Feed
-from ..history.members import history_name
+from ..history.sources.members import history_name
 from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.entry import Routed

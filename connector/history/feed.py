@@ -1,4 +1,4 @@
-"""The readings of the stream that a command was given, routed as the worker would route them."""
+"""The past readings of one configured stream, routed just as the worker would route them."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -14,15 +14,18 @@ from ..files.baselines import load_baselines
 from ..routing.catalog import Catalog
 from ..routing.entry import EntryRouter, Routed
 from ..stream.output import Output, Rejected
-from .file import HistoryFile
-from .grids import Progress
-from .members import members
+from .file import open_history
+from .progress import Progress
 
 _SHOWN = 10
 
 
 class Feed:
-    """Each method yields batches, and adds what it rejects to `output`."""
+    """The history that `fit`, `replay` or `init` reads, with a count of the rows that were bad.
+
+    `file`, `kafka` and `influxdb` each yield batches of readings, grouped by stream. Rows that
+    cannot be used are added to `output.rejected`.
+    """
 
     def __init__(self, config: Config, stream: str | None, output: Output, baselines: bool) -> None:
         self.entry, self._values = config.choose(stream)
@@ -37,30 +40,32 @@ class Feed:
         self.skipped = 0
 
     def settle(self, **changes: object) -> None:
-        """Change some keys of the entry."""
+        """Override keys of the stream's config with those that suit this source."""
         stream = self._config.streams[self.entry].model_copy(update=changes)
         overrides = {k: v.model_copy(update=changes) for k, v in stream.overrides.items()}
         self._config.streams[self.entry] = stream.model_copy(update={"overrides": overrides})
         self.catalog = Catalog(self._config, self._baselines)
 
     def file(self, paths: Sequence[Path], progress: Progress) -> Iterator[Routed]:
+        """The readings in these files, folders and archives, oldest first."""
         stream = self._config.streams[self.entry]
-        file = HistoryFile(members(paths), stream, self.catalog.options(self.entry))
-        self.settle(**file.settled)
-        entry = EntryRouter(self.catalog, self.entry, self._values)
-        self._place = file.place
-        for batch in file.batches(progress):
-            arrivals = []
-            for line, reading in batch:
-                self.rows += 1
-                if isinstance(reading, InvalidMessage):
-                    self._output.rejected.append(Rejected(line, None, reading))
-                else:
-                    arrivals.append((line, self.rows, reading))
-            yield self._without_bad_times(self._assigned(entry, arrivals))
+        with open_history(paths, stream, self.catalog.options(self.entry), progress) as file:
+            self.settle(**file.settled)
+            entry = EntryRouter(self.catalog, self.entry, self._values)
+            self._place = file.place
+            for batch in file.batches(progress):
+                arrivals = []
+                for line, reading in batch:
+                    self.rows += 1
+                    if isinstance(reading, InvalidMessage):
+                        self._output.rejected.append(Rejected(line, None, reading))
+                    else:
+                        arrivals.append((line, self.rows, reading))
+                yield self._without_bad_times(self._assigned(entry, arrivals))
 
     def influxdb(self, measurement: str, span: tuple[int, int]) -> Iterator[Routed]:
-        from .services import influx_readings
+        """The readings of one measurement between two times, which are in nanoseconds."""
+        from .sources.influxdb import influx_readings
 
         self.settle(time=["time"], time_format="ns")
         entry = EntryRouter(self.catalog, self.entry, self._values)
@@ -71,8 +76,8 @@ class Feed:
             yield self._assigned(entry, arrivals)
 
     def kafka(self, since: int, finished: Callable[[], bool]) -> Iterator[Routed]:
-        """`finished` says when the samples have passed the end of the range."""
-        from .services import entry_partitions, routed_batches, starts_since
+        """The topic's readings from the time `since`, until its end or until `finished()`."""
+        from .sources.kafka import entry_partitions, routed_batches, starts_since
 
         topics = self._config.streams[self.entry].topics
         with closing(connect(self._config.service_kafka(), transactions=False)) as client:
@@ -87,13 +92,13 @@ class Feed:
                     return
 
     def report_rejections(self) -> None:
-        """Call it after each batch."""
+        """Print the first few skipped rows to stderr. Call this after each batch."""
         room = max(_SHOWN - self.skipped, 0)
         for offset, _, error in self.take_rejections()[:room]:
             print(f"{self._place(offset)}: skipped: {error}", file=sys.stderr)
 
     def take_rejections(self) -> list[Rejected]:
-        """Rows are skipped as the worker would, unless most are bad."""
+        """Remove and return the rows rejected so far. It is an error if most rows are bad."""
         rejected = sorted(self._output.rejected, key=lambda entry: entry.offset)
         self._output.rejected.clear()
         if rejected and self.skipped + len(rejected) > self.rows / 2:
@@ -118,7 +123,10 @@ class Feed:
         return self._chosen(routed)
 
     def _without_bad_times(self, routed: Routed) -> Routed:
-        """After routing, since a row that is not the stream's is no fault."""
+        """Reject rows whose time cannot be read.
+
+        This comes after routing, because a bad row of some other stream is no error.
+        """
         kept: Routed = {}
         for spec, arrivals in routed.items():
             for arrival in arrivals:

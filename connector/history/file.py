@@ -1,10 +1,12 @@
-"""The readings in a history's files, oldest first, in batches."""
+"""The readings in a history's files, whether tables or messages, oldest first and in batches."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import groupby, islice
 from operator import attrgetter
+from pathlib import Path
 
 import msgspec
 
@@ -12,30 +14,45 @@ from ..config.stream import StreamConfig
 from ..decode.readings import ABSENT, TIME, Options, Reading, find
 from ..decode.times import TimeReader
 from ..errors import InvalidMessage, UserError
-from .grids import Progress
-from .layouts import no_progress
-from .locate import open_tables
-from .members import Member
-from .messages import Numbered, holds_messages, message_readings
-from .ordering import in_time_order
-from .row_order import RowOrder, backwards
-from .row_times import TimedRow, timed
-from .time_columns import settle_time
+from .progress import Progress, no_progress, portion
+from .sources.members import Member, members
+from .sources.messages import NumberedReading, holds_messages, message_readings
+from .spool import Spool, open_spool, sorted_on_disk
+from .tables.locate import open_tables
+from .times.row_order import RowOrder
+from .times.row_times import TimedRow, timed
+from .times.settle import settle_time
 
 BATCH = 5000
-_LINES = 2**40  # an offset is its file's place times this, plus its line
-_TELLING_MESSAGES = 500  # show whether the newest is first
-_SCAN_SHARE = 0.25  # of the progress, for the pass that finds the order of the rows
+_LINES = 2**40  # a row's offset is its file's number times this, plus its line
+_TELLING_MESSAGES = 500  # enough messages to show whether the newest is first
+# The progress that is shown once the tables are parsed, and once the order of their rows is known.
+_PARSED = 0.2
+_ORDERED = 0.35
+
+
+@contextmanager
+def open_history(
+    paths: Sequence[Path], config: StreamConfig, options: Options, progress: Progress
+) -> Iterator["HistoryFile"]:
+    """Parse the tables among these files and folders. Their rows are kept until the exit."""
+    with open_spool(portion(progress, 0, _PARSED)) as spool:
+        yield HistoryFile(members(paths), config, options, spool)
 
 
 class HistoryFile:
-    """`settled` has the keys with which the stream reads these readings.
+    """One or more files, read as a single history of one stream.
 
-    A table's times are read here, since only its series settle some of them. Its readings have
-    nanoseconds under `TIME`, or else the `InvalidMessage` that says why not.
+    `settled` holds config keys that were worked out from the files, such as `date_order`. The
+    stream must be run with them.
+
+    A table's times are read here and not by the stream, because sorting needs them. So a table's
+    reading has nanoseconds under `TIME`, or else the `InvalidMessage` that says why it has none.
     """
 
-    def __init__(self, members: Sequence[Member], config: StreamConfig, options: Options) -> None:
+    def __init__(
+        self, members: Sequence[Member], config: StreamConfig, options: Options, spool: Spool
+    ) -> None:
         self._members = members
         self._config = config
         self._options = options
@@ -43,7 +60,7 @@ class HistoryFile:
         kinds = {holds_messages(member, config.file): member for member in members}
         if len(kinds) > 1:
             raise UserError(f"{kinds[True]}: holds messages, but {kinds[False]} is a table.")
-        self._tables = [] if True in kinds else open_tables(members, config)
+        self._tables = [] if True in kinds else open_tables(members, config, spool)
         if self._tables and TIME in self._tables[0].columns.times:
             self._settle({"time": [TIME]})
         if self._tables and (kind := self._tables[0].kind) != "wide":
@@ -53,11 +70,12 @@ class HistoryFile:
         if self._config.has_time and self._tables:
             self.settled |= {"time": [TIME], "time_format": "ns"}
 
-    def batches(self, progress: Progress) -> Iterator[list[Numbered]]:
+    def batches(self, progress: Progress) -> Iterator[list[NumberedReading]]:
         rows = self._rows(progress) if self._tables else self._ordered_messages(progress)
         return iter(lambda: list(islice(rows, BATCH)), [])
 
     def place(self, offset: int) -> str:
+        """The `file:line` of a reading, for a message to the user."""
         member, line = divmod(offset, _LINES)
         return f"{self._members[member]}:{line}"
 
@@ -66,35 +84,36 @@ class HistoryFile:
         self._config = self._config.model_copy(update=keys)
 
     def _captions(self) -> list[str]:
-        """What a table says of its times, besides their name."""
+        """What the header's other rows say about the time column, such as its unit."""
         if not self._tables:
             return []
         table = self._tables[0]
         return table.layout.captions(min(table.columns.times.values()))
 
     def _stamps(self) -> Iterator[str]:
-        entries = self._entries(no_progress, False) if self._tables else self._message_times()
-        return (entry.stamp for entry in entries if entry.stamp)
+        """The times as they are written, in the order of the files."""
+        rows = self._table_rows(with_readings=False) if self._tables else self._message_times()
+        return (row.stamp for row in rows if row.stamp)
 
-    def _rows(self, progress: Progress) -> Iterator[Numbered]:
+    def _rows(self, progress: Progress) -> Iterator[NumberedReading]:
         config = self._config
         if not config.has_time:
-            return ((entry.offset, entry.reading) for entry in self._entries(progress, True))
-        entries = _with_times(self._in_order(progress), config.time_reader())
+            rows = self._table_rows(portion(progress, _PARSED, 1), with_readings=True)
+            return ((row.offset, row.reading) for row in rows)
+        rows = _with_times(self._in_order(progress), config.time_reader())
         apart = any(table.kind != "wide" or table.columns.lacking for table in self._tables)
         if apart and not config.assemble:
-            return _joined(entries)
-        return ((entry.offset, entry.reading) for entry in entries)
+            return _joined(rows)
+        return ((row.offset, row.reading) for row in rows)
 
     def _in_order(self, progress: Progress) -> Iterable[TimedRow]:
+        """The tables' rows, oldest first. A look at their times shows if they need sorting."""
         long = any(table.tags for table in self._tables)
         with_times = partial(timed, reader=self._config.time_reader(), long=long)
-        scan = self._entries(lambda done: progress(done * _SCAN_SHARE), False)
-        order = RowOrder(with_times(scan))
-        entries = self._entries(lambda done: progress(1 - (1 - done) * (1 - _SCAN_SHARE)), True)
-        if order.newest_first:
-            order = RowOrder(with_times(backwards(self._entries(no_progress, False))))
-            entries = backwards(entries)
+        stamps = self._table_rows(portion(progress, _PARSED, _ORDERED), with_readings=False)
+        order = RowOrder(with_times(stamps))
+        if backwards := order.newest_first:
+            order = RowOrder(with_times(self._table_rows(with_readings=False, backwards=True)))
         if order.repeated_hour and not order.scattered and not self._config.time_zone:
             zone = order.summer_time_zone or "Europe/Berlin"
             print(
@@ -102,18 +121,30 @@ class HistoryFile:
                 f"If summer time ended, set `time_zone`, such as {zone}, to keep those rows.",
                 file=sys.stderr,
             )
-        return order.arranged(with_times(entries))
+        rows = self._table_rows(
+            portion(progress, _ORDERED, 1), with_readings=True, backwards=backwards
+        )
+        return order.arranged(with_times(rows))
 
-    def _entries(self, progress: Progress, with_readings: bool) -> Iterator[TimedRow]:
-        for table in self._tables:
-            start = self._members.index(table.member) * _LINES
-            for line, part, cells in table.parts(progress):
+    def _table_rows(
+        self, progress: Progress = no_progress, *, with_readings: bool, backwards: bool = False
+    ) -> Iterator[TimedRow]:
+        """The rows of all the tables, from the spool. Their times are still text."""
+        for table in reversed(self._tables) if backwards else self._tables:
+            first_offset = self._members.index(table.member) * _LINES
+            start, end = table.member.span
+            share = (
+                portion(progress, 1 - end, 1 - start)
+                if backwards
+                else portion(progress, start, end)
+            )
+            for line, part, cells in table.parts(share, backwards):
                 reading = table.reading(part, cells, self._config) if with_readings else {}
                 yield TimedRow(
-                    start + line, part.stream(cells), part.series, part.stamp(cells), reading
+                    first_offset + line, part.stream(cells), part.series, part.stamp(cells), reading
                 )
 
-    def _messages(self, progress: Progress) -> Iterator[Numbered]:
+    def _messages(self, progress: Progress) -> Iterator[NumberedReading]:
         for at, member in enumerate(self._members):
             for line, reading in message_readings(member, self._config, self._options, progress):
                 yield at * _LINES + line, reading
@@ -125,40 +156,44 @@ class HistoryFile:
             if all(part not in (ABSENT, None, "") for part in parts):
                 yield TimedRow(offset, "", "", " ".join(map(str, parts)), {})
 
-    def _ordered_messages(self, progress: Progress) -> Iterator[Numbered]:
-        """As the worker would have them, unless the newest is first."""
+    def _ordered_messages(self, progress: Progress) -> Iterator[NumberedReading]:
+        """The messages in the order of the files, or reversed if the newest is first."""
         head = islice(self._message_times(), _TELLING_MESSAGES if self._config.has_time else 0)
         if not RowOrder(timed(head, self._config.time_reader())).newest_first:
             yield from self._messages(progress)
             return
-        good = (entry for entry in self._messages(progress) if isinstance(entry[1], dict))
-        packed = ((-at, msgspec.json.encode(entry)) for at, entry in enumerate(good))
-        for entry in in_time_order(packed):
-            yield msgspec.json.decode(entry, type=tuple[int, Reading])
+        good = (message for message in self._messages(progress) if isinstance(message[1], dict))
+        packed = ((-at, msgspec.json.encode(message)) for at, message in enumerate(good))
+        for message in sorted_on_disk(packed):
+            yield msgspec.json.decode(message, type=tuple[int, Reading])
         yield from (e for e in self._messages(no_progress) if isinstance(e[1], InvalidMessage))
 
 
-def _with_times(entries: Iterable[TimedRow], reader: TimeReader) -> Iterator[TimedRow]:
-    for entry in entries:
+def _with_times(rows: Iterable[TimedRow], reader: TimeReader) -> Iterator[TimedRow]:
+    """Put each row's time into its reading, or else the error that says why it has none."""
+    for row in rows:
         try:
-            entry.reading[TIME] = reader.read(entry.stamp) if entry.time is None else entry.time
+            row.reading[TIME] = reader.read(row.stamp) if row.time is None else row.time
         except InvalidMessage as error:
-            entry.reading[TIME] = error
-        yield entry
+            row.reading[TIME] = error
+        yield row
 
 
-def _joined(entries: Iterable[TimedRow]) -> Iterator[Numbered]:
-    """Without `assemble`, a sample is a stream's values that have the same time."""
-    for _, same_time in groupby(entries, attrgetter("time", "stamp")):
+def _joined(rows: Iterable[TimedRow]) -> Iterator[NumberedReading]:
+    """Merge a stream's readings that have the same time into one sample.
+
+    This is for tags that come in separate rows or files, when the config has no `assemble`.
+    """
+    for _, same_time in groupby(rows, attrgetter("time", "stamp")):
         streams: dict[str, list[tuple[int, Reading]]] = {}
         seen: dict[tuple[str, ...], int] = {}
-        for entry in same_time:
+        for row in same_time:
             # A tag's second value at this time belongs to a second sample.
-            key = entry.stream, *entry.reading
+            key = row.stream, *row.reading
             seen[key] = seen.get(key, -1) + 1
-            samples = streams.setdefault(entry.stream, [])
+            samples = streams.setdefault(row.stream, [])
             if seen[key] == len(samples):
-                samples.append((entry.offset, {}))
-            samples[seen[key]][1].update(entry.reading)
+                samples.append((row.offset, {}))
+            samples[seen[key]][1].update(row.reading)
         for samples in streams.values():
             yield from samples

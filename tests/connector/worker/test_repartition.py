@@ -8,7 +8,7 @@ import pytest
 
 from driftline.connector.broker import memory
 from driftline.connector.broker.client import Partition, Record
-from driftline.connector.history.services import entry_partitions, routed_batches
+from driftline.connector.history.sources.kafka import entry_partitions, routed_batches
 from driftline.connector.routing import merge
 from driftline.connector.routing.repartition import Forwarded, ForwardedRouter
 from driftline.connector.stream.output import Output

@@ -1,0 +1,1 @@
+"""Where a history comes from: files, folders and archives, a Kafka topic, or InfluxDB."""

@@ -1,0 +1,1 @@
+"""Guesses a stream's config from table files. `survey.survey_tables` is the way in."""

@@ -1,0 +1,98 @@
+"""Tries a draft config on a file or a topic, to get the samples that it would chart."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..broker.client import BrokerClient
+from ..broker.connect import connect
+from ..config.model import Config
+from ..config.services import KafkaConfig
+from ..config.stream import StreamConfig
+from ..history.feed import Feed
+from ..history.progress import Progress
+from ..history.sources.kafka import entry_partitions, routed_batches
+from ..routing.catalog import Catalog
+from ..routing.entry import Routed
+from ..stream.output import Output
+from ..stream.sampler import Sampler, new_sampler
+from ..stream.samples import SampleQueue, Samples
+
+_MOST_SAMPLES = 20_000  # of a stream
+_MOST_VALUES = 1_000_000  # of a stream
+_MOST_STREAMS = 3
+_MOST_READINGS = 300_000  # assembled and split streams take many for each sample
+
+
+@dataclass(frozen=True)
+class TrialSamples:
+    """A limited number of samples, by stream, and the draft config that made them."""
+
+    config: StreamConfig
+    streams: dict[str, Samples]  # of a split stream, the few that had most readings at the start
+
+
+def sample_file(paths: Sequence[Path], config: Config, progress: Progress) -> TrialSamples:
+    """The oldest samples in these files. The config must have just one entry."""
+    output = Output()
+    feed = Feed(config, None, output, baselines=False)
+
+    def batches() -> Iterator[Routed]:
+        for routed in feed.file(paths, progress):
+            yield routed
+            feed.take_rejections()
+            if feed.rows >= _MOST_READINGS:
+                return
+
+    return _gather(config.streams[feed.entry], batches(), output)
+
+
+def sample_topic(kafka: KafkaConfig, config: Config, progress: Progress) -> TrialSamples:
+    """The most recent samples on a topic. The config must have just one entry."""
+    (stream,) = config.streams.values()
+    output = Output()
+    with closing(connect(kafka, transactions=False)) as client:
+        return _gather(stream, _recent(client, config, output, progress), output)
+
+
+def _recent(
+    client: BrokerClient, config: Config, output: Output, progress: Progress
+) -> Iterator[Routed]:
+    catalog = Catalog(config)
+    ((entry, stream),) = config.streams.items()
+    bounds = client.bounds(entry_partitions(client, catalog, entry))
+    sizes = {partition: end - first for partition, (first, end) in bounds.items()}
+    if not stream.repartition:  # a stream lives on one partition
+        fullest = max(sizes, key=sizes.__getitem__)
+        sizes = {fullest: sizes[fullest]}
+    total = max(sum(sizes.values()), 1)
+    wanted = min(_MOST_READINGS if stream.assemble or stream.split_by else _MOST_SAMPLES, total)
+    # The same share of each, so that they begin at about the same time.
+    starts = {p: bounds[p][1] - size * wanted // total for p, size in sizes.items()}
+    done = 0
+    for batch in routed_batches(client, catalog, entry, starts, output):
+        yield batch.routed
+        output.rejected.clear()  # `check` reports these
+        done += batch.messages
+        progress(min(done / wanted, 1))
+
+
+def _gather(config: StreamConfig, batches: Iterable[Routed], output: Output) -> TrialSamples:
+    variables = len(config.variables)
+    most = min(_MOST_SAMPLES, _MOST_VALUES // variables)
+    streams: dict[str, tuple[Sampler, SampleQueue]] = {}
+    for routed in batches:
+        for spec in sorted(routed, key=lambda spec: -len(routed[spec])):
+            if spec.name not in streams and len(streams) < _MOST_STREAMS:
+                sampler = new_sampler(spec)
+                streams[spec.name] = sampler, SampleQueue(variables)
+            if spec.name in streams:
+                sampler, queue = streams[spec.name]
+                samples = sampler.take(routed[spec], output)
+                queue.add(samples.part(slice(most - len(queue))))
+        if streams and all(len(queue) == most for _, queue in streams.values()):
+            break
+    for sampler, queue in streams.values():
+        queue.add(sampler.finish(output).part(slice(most - len(queue))))
+    return TrialSamples(config, {name: queue.drain() for name, (_, queue) in streams.items()})
