@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import openpyxl
 import pytest
 
+from driftline.connector.cli.first_run import NOTICE
 from tests.processes import PAPER_V, autoregression
 
 ROWS = (autoregression(0, 90, 0.3, PAPER_V) + 1500).round(2).tolist()
@@ -30,7 +31,9 @@ def replay(cli, tmp_path):
     def replay(content, keys="time: time"):
         (tmp_path / "c.yaml").write_text(f"{CONFIG}    {keys}\n", "utf-8")
         (tmp_path / "in").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return cli("replay", tmp_path / "c.yaml", tmp_path / "in")
+        done = cli("replay", tmp_path / "c.yaml", tmp_path / "in")
+        done.err = done.err.replace(f"{NOTICE}\n", "")  # only a run with an empty cache prints it
+        return done
 
     return replay
 
