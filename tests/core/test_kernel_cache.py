@@ -81,7 +81,13 @@ def test_kernels_run_with_the_compiler_off(package):
 @pytest.mark.parametrize("folder", ["core/a/b", "connector/c"])
 @pytest.mark.parametrize(
     ("code", "counts"),
-    [("@compiled", True), ("@inner", True), ("class State(Record):", True), ("def f():", False)],
+    [
+        ("@compiled", True),
+        ("@inner", True),
+        ("@inner_method", True),
+        ("class State(Record):", True),
+        ("def f():", False),
+    ],
 )
 def test_any_file_with_compiled_code_is_in_the_digest(package, monkeypatch, folder, code, counts):
     folders = [package.root / real.name for real in cache._SOURCE_FOLDERS if real.is_dir()]
