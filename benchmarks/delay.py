@@ -12,11 +12,8 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
-from driftline.core import fit
-from driftline.core.adaptive_recursion import AdaptiveRecursion
-from driftline.core.arrays import Floats
-from driftline.core.kernel import OUT_SCORE
-from driftline.core.recursion import Recursion
+from driftline.core import Fleet, Floats, fit
+from driftline.core.monitoring.kernel import rehearse
 from tests.processes import PAPER_V, autoregression
 
 from .tables import heading, row
@@ -101,11 +98,14 @@ def statistics(rho: float, steady: list[Floats]) -> dict[str, Statistic]:
 
     def driftline(**settings: object) -> Statistic:
         baseline = fit(history, mean=[0, 0], covariance=PAPER_V, arl=ARL, **settings)
-        if adaptation := baseline.adaptation:
-            start = partial(AdaptiveRecursion, baseline, adaptation, False)
-        else:
-            start = partial(Recursion, baseline, False)
-        return lambda rows: np.nan_to_num(start().trace(np.ascontiguousarray(rows))[OUT_SCORE])
+        tracker = baseline.traits.module.start(baseline, False, Fleet())
+
+        def scores(rows: Floats) -> Floats:
+            """Without `Monitor`, which would stop to explain each of thousands of alarms."""
+            _, results = rehearse(tracker.slot.state, np.ascontiguousarray(rows))
+            return np.nan_to_num(results.points["score"])
+
+        return scores
 
     return {
         "calibrated": driftline(),

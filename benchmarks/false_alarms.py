@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from driftline.core import Baseline, Monitor, fit
-from driftline.core.arrays import Floats
+from driftline.core import Baseline, Floats, Monitor, fit
 from tests import processes
 
 from .tables import heading, row

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from string import ascii_letters
 from typing import ClassVar
 
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 from tests.processes import autoregression, equicorrelated
 
 

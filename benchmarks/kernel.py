@@ -8,8 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from driftline.core import Baseline, Monitor, fit
-from driftline.core.arrays import Floats
+from driftline.core import Baseline, Floats, Monitor, fit
 from tests.processes import autoregression, equicorrelated
 
 from .tables import heading, row

@@ -14,7 +14,7 @@ import numpy as np
 
 from driftline.core import InputError
 from driftline.core.arrays import Floats
-from driftline.core.screening import runs
+from driftline.core.fitting.screening import runs
 
 AFTERMATH = 60  # rows after a fault that count as neither normal nor faulty
 GRACE = 5  # rows after a fault in which an alarm still catches it

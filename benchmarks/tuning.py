@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from driftline.core import Monitor, fit
-from driftline.core.adaptive import TUNING, Tuning, fit_adaptive
-from driftline.core.arrays import Floats
-from driftline.core.degenerate import Degeneracy
-from driftline.core.estimate import Targets
-from driftline.core.history import History
+from driftline.core import Floats, Monitor, fit
+from driftline.core.fitting.history import History
+from driftline.core.fitting.request import Request
+from driftline.core.fitting.tail_limits import TUNING, Tuning
+from driftline.core.methods import adaptive
 
 from .plant_protocol import COLUMNS, Case, Tally, cells, read_sets, tally
 from .tables import heading, row
@@ -45,16 +44,12 @@ class Prepared:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self._draft = fit(case.history, case.names, method="adaptive")
-        history = History.prepare(case.history, self._draft, exclude_outliers=False)
-        self._rows = history.rows
-        self._degeneracy = Degeneracy(history.rows, history.readings)
+        settings = fit(case.history, case.names, method="adaptive")
+        self._history = History.prepare(case.history, settings, exclude_outliers=False)
+        self._request = Request(settings=settings)
 
     def tally(self, tuning: Tuning) -> Tally:
-        start = Targets(None, None, self._draft.floor)
-        baseline = fit_adaptive(
-            self._draft, self._rows, start, self._degeneracy, None, None, tuning
-        )
+        baseline = adaptive.fit(self._history, self._request, tuning)
         return tally(Monitor(baseline).update(self._case.run).alarm, self._case.faulty)
 
 

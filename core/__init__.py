@@ -1,19 +1,47 @@
 """The statistics: arrays in, arrays out, with no I/O and no clock.
 
 K. Triantafyllopoulos, "Multivariate Control Charts based on Bayesian State Space Models" (2006).
+
+This module is the public face. The names in `__all__` are for everyone, and keep working in later
+releases. The others are for `driftline.connector`, and may change with it.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .arl import ewma_arl, ewma_width
+    from .arrays import Floats as Floats
+    from .arrays import Integers as Integers
+    from .baseline import Adaptation as Adaptation
+    from .baseline import BackTest as BackTest
     from .baseline import Baseline, Finding
+    from .compiling.decorators import compiled as compiled
+    from .compiling.decorators import inner as inner
+    from .compiling.notice import on_first_compile as on_first_compile
+    from .compiling.records import Record as Record
+    from .compiling.records import Records as Records
+    from .compiling.stacks import Fleet as Fleet
+    from .compiling.stacks import stacked as stacked
+    from .compiling.stacks import state_at as state_at
+    from .conditions.model import Conditions as Conditions
+    from .diagnosis.suspects import Suspect
     from .errors import InputError
+    from .errors import listed as listed
+    from .fitting.phase1 import fit
+    from .methods import METHODS as METHODS
+    from .methods import Method as Method
     from .monitor import Monitor
-    from .phase1 import fit
+    from .monitor import group_of as group_of
+    from .monitor import update_together as update_together
+    from .monitoring.recent import Recent as Recent
+    from .points import FIELDS as FIELDS
     from .points import Event, Points
-    from .suspects import Suspect
+    from .points import JointPoints as JointPoints
+    from .settings import CHARTS as CHARTS
+    from .stats.arl import ewma_arl, ewma_width
+    from .stats.covariance import target_covariance as target_covariance
+    from .stats.covariance import target_mean as target_mean
+    from .stats.series import autocorrelations as autocorrelations
 
 __all__ = [
     "Baseline",
@@ -29,21 +57,31 @@ __all__ = [
 ]
 
 # Loaded on first use: checking a config needs neither numba nor scipy, which take most of a second.
-_MODULES = {
-    "Baseline": "baseline",
-    "Event": "points",
-    "Finding": "baseline",
-    "InputError": "errors",
-    "Monitor": "monitor",
-    "Points": "points",
-    "Suspect": "suspects",
-    "ewma_arl": "arl",
-    "ewma_width": "arl",
-    "fit": "phase1",
+_NAMES = {
+    "arrays": ("Floats", "Integers"),
+    "baseline": ("Adaptation", "BackTest", "Baseline", "Finding"),
+    "compiling.decorators": ("compiled", "inner"),
+    "compiling.notice": ("on_first_compile",),
+    "compiling.records": ("Record", "Records"),
+    "compiling.stacks": ("Fleet", "stacked", "state_at"),
+    "conditions.model": ("Conditions",),
+    "diagnosis.suspects": ("Suspect",),
+    "errors": ("InputError", "listed"),
+    "fitting.phase1": ("fit",),
+    "methods": ("METHODS", "Method"),
+    "monitor": ("Monitor", "group_of", "update_together"),
+    "monitoring.recent": ("Recent",),
+    "points": ("FIELDS", "Event", "JointPoints", "Points"),
+    "settings": ("CHARTS",),
+    "stats.arl": ("ewma_arl", "ewma_width"),
+    "stats.covariance": ("target_covariance", "target_mean"),
+    "stats.series": ("autocorrelations",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    for module, names in _NAMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,18 +1,21 @@
-"""Turning what a caller passes into arrays of the right shape."""
+"""The types of arrays, and turning what a caller passes into one of the right shape."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
 def floats(values: ArrayLike, what: str) -> Floats:
-    """A C-ordered array of floats, which is the caller's own if it already is one."""
+    """A writable, C-ordered array of floats, which is the caller's own if it already is one."""
     try:
-        return np.ascontiguousarray(values, dtype=np.float64)
+        return np.require(
+            np.atleast_1d(np.asarray(values, np.float64)), requirements=["C", "A", "W"]
+        )
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
 

@@ -1,16 +1,34 @@
-"""What Phase I learns, and all that Phase II needs."""
+"""The baseline: what Phase I learns from a history, and all that Phase II needs."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Floats
-from .conditions import Conditions
-from .covariance import target_covariance, target_mean
+from .conditions.model import Conditions
 from .errors import InputError, listed
 from .settings import Settings
+from .stats.covariance import target_covariance, target_mean
 
 WILD_VALUES = "wild_values"  # the kind of finding that the verdict repeats
+
+
+# The fields that hold each chart's lower limit, centre and upper limit.
+_LIMIT_FIELDS = {
+    "lbf": ("lcl", "center", "ucl"),
+    "level": (None, "level_center", "level_ucl"),
+    "spread": ("spread_lcl", "spread_center", "spread_ucl"),
+}
+
+
+class Limits(NamedTuple):
+    """A chart's control limits. `lower` is -∞ on a chart that has none."""
+
+    lower: float
+    center: float
+    upper: float
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,7 @@ class BackTest:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Adaptation:
-    """How an adaptive chart follows its plant."""
+    """The constants by which an adaptive chart follows its plant. Files hold these names."""
 
     memory: float  # samples, of μ
     covariance_memory: float
@@ -78,7 +96,7 @@ class Adaptation:
     slack: Floats  # the share of the ridge that each variable gets
     sigma: Floats  # the unit of drift
     weights: Floats  # of each variable, in the search for the worst
-    rooms: Floats  # [centre, limit] of the quick distance and the worst variable
+    rooms: Floats  # the centre and limit of the level chart's `quick`, and of its `worst`
 
     def check(self, variables: int) -> None:
         shapes = [array.shape for array in (self.slack, self.sigma, self.weights, self.rooms)]
@@ -201,6 +219,26 @@ class Baseline(Settings):
         """c: how far the upper limit is from the centre, in σ_z."""
         return (self.ucl - self.center) / self.sigma_z
 
+    def limits(self, chart: str) -> Limits:
+        """One chart's lower limit, centre and upper limit.
+
+        Args:
+            chart: Its name, as in `charts`.
+        """
+        names = _LIMIT_FIELDS[chart]
+        return Limits._make(getattr(self, name) if name else -math.inf for name in names)
+
+    def with_limits(self, chart: str, limits: Limits) -> "Baseline":
+        """A copy in which one chart has other limits.
+
+        Args:
+            chart: Its name, as in `charts`.
+            limits: The lower limit, the centre and the upper limit.
+        """
+        pairs = zip(_LIMIT_FIELDS[chart], limits, strict=True)
+        changes: dict[str, Any] = {name: float(limit) for name, limit in pairs if name}
+        return replace(self, **changes)
+
     @property
     def verdict(self) -> str:
         """Whether the history makes a sound baseline, in plain words."""
@@ -214,7 +252,7 @@ class Baseline(Settings):
     def _soundness(self) -> str:
         if self.back_test and self.back_test.failed:
             remedy = "name any weather, load or set point under `given`"
-            if self.method != "adaptive":
+            if not self.traits.follows:
                 remedy = f"set `method: adaptive`, and {remedy}"
             return (
                 f"This chart does not suit the process: in a back-test it was in alarm on "
@@ -237,11 +275,8 @@ class Baseline(Settings):
             target_covariance(getattr(self, name), self.watched, name)
         if self.lag_covariance.shape != (p, p) or not np.isfinite(self.lag_covariance).all():
             raise InputError(f"lag_covariance must be {p} rows of {p} finite numbers.")
-        for rising in (
-            (self.lcl, self.center, self.ucl),
-            (self.level_center, self.level_ucl),
-            (self.spread_lcl, self.spread_center, self.spread_ucl),
-        ):
+        for names in _LIMIT_FIELDS.values():
+            rising = [getattr(self, name) for name in names if name]
             if not (np.isfinite(rising).all() and (np.diff(rising) > 0).all()):
                 raise InputError("each chart's centre must lie between its limits.")
         if not all(x > 0 for x in (self.samples, self.level_variance, self.lbf_std, self.sigma_z)):
@@ -253,7 +288,7 @@ class Baseline(Settings):
             raise InputError("floor must be above 0.")
         if bool(self.given) != bool(self.conditions):
             raise InputError("given and conditions go together.")
-        if (self.method == "adaptive") != bool(self.adaptation):
+        if self.traits.follows != bool(self.adaptation):
             raise InputError("method adaptive and adaptation go together.")
         if self.conditions:
             self.conditions.check(len(self.given), p)

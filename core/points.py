@@ -1,14 +1,18 @@
 """What a monitor gives: points, and events."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import adaptive_kernel, kernel
 from .arrays import Floats, Integers
 from .baseline import Baseline
-from .suspects import Suspect
+from .diagnosis.suspects import Suspect
+from .settings import CHARTS
+
+if TYPE_CHECKING:  # which would load numba
+    from .monitoring.kernel import Results
 
 FIELDS = ("lbf", "ewma", "score", "level_score", "spread_score", "alarm")
 
@@ -63,25 +67,22 @@ class Points:
 
     start: int
     events: list[Event]
-    _out: Floats
+    _results: "Results"
     _baseline: Baseline
-    _means: Floats  # μ: one for all the rows, or one for each
     _effects: Floats | None  # of the given variables
 
     @property
     def lbf(self) -> Floats:
-        return self._out[kernel.OUT_LBF, :]
+        return self._results.points["lbf"]
 
     @property
     def ewma(self) -> Floats:
-        return self._out[kernel.OUT_EWMA, :]
+        return self._results.points["ewma"]
 
     @property
     def center(self) -> Floats:
         """The EWMA's centre. It moves only on an adaptive chart, and the limits move with it."""
-        if self._baseline.adaptation:
-            return self._out[adaptive_kernel.OUT_CENTER, :]
-        return np.full(self._out.shape[1], self._baseline.center)
+        return self._results.points["center"]
 
     @property
     def lcl(self) -> Floats:
@@ -94,29 +95,28 @@ class Points:
     @property
     def score(self) -> Floats:
         """The worst chart's distance from its centre, as a share of its limit."""
-        return self._out[kernel.OUT_SCORE, :]
+        return self._results.points["score"]
 
     @property
     def level_score(self) -> Floats:
-        return self._out[kernel.OUT_LEVEL, :]
+        return _chart_score(self._results, "level")
 
     @property
     def spread_score(self) -> Floats:
-        return self._out[kernel.OUT_SPREAD, :]
+        return _chart_score(self._results, "spread")
 
     @property
     def alarm(self) -> NDArray[np.bool_]:
-        return self._out[kernel.OUT_ALARM, :] > 0
+        return self._results.points["alarm"].copy()
 
     @property
     def expected(self) -> Floats:
         """For each row and watched variable: its normal value then, under that row's conditions."""
-        shape = self._out.shape[1], len(self._baseline.watched)
-        return self._means + (np.zeros(shape) if self._effects is None else self._effects)
+        return self._results.means + (0.0 if self._effects is None else self._effects)
 
     def table(self) -> Floats:
-        """A line for each of `FIELDS`."""
-        return self._out[: len(FIELDS)]
+        """A row for each of `FIELDS`, with a column for each sample."""
+        return _table(self._results)
 
 
 @dataclass(eq=False, slots=True)
@@ -127,29 +127,38 @@ class JointPoints:
     baselines: list[Baseline]
     starts: Integers
     events: dict[int, list[Event]]  # by n, and only where there are some
-    _out: Floats
-    _means: list[Floats]
+    _results: "Results"
     _effects: Floats | None
 
     def of(self, n: int) -> Points:
         rows = slice(self.bounds[n], self.bounds[n + 1])
-        out = self._out[:, rows]
-        baseline = self.baselines[n]
-        means = out[adaptive_kernel.OUT_MEAN :].T if baseline.adaptation else self._means[n]
         effects = None if self._effects is None else self._effects[rows]
-        return Points(int(self.starts[n]), self.events.get(n, []), out, baseline, means, effects)
+        results = self._results.part(rows)
+        return Points(
+            int(self.starts[n]), self.events.get(n, []), results, self.baselines[n], effects
+        )
 
     @property
     def unscored(self) -> int:
-        return int(np.count_nonzero(np.isnan(self._out[kernel.OUT_SCORE])))
+        return int(np.count_nonzero(np.isnan(self._results.points["score"])))
 
     def table(self) -> Floats:
-        """A line for each of `FIELDS`."""
-        return self._out[: len(FIELDS)]
+        """As `Points.table`."""
+        return _table(self._results)
 
-    def moving_limits(self) -> list[Floats]:
-        """The `center`, `lcl` and `ucl` of adaptive charts, to the bit as `Points` has them."""
+    def limits(self) -> list[Floats]:
+        """Each row's `center`, `lcl` and `ucl`, to the bit as `Points` has them."""
         first = np.array([(b.center, b.lcl, b.ucl) for b in self.baselines])
         first_center, lcl, ucl = first.repeat(np.diff(self.bounds), axis=0).T
-        center = self._out[adaptive_kernel.OUT_CENTER]
+        center = self._results.points["center"]
         return [center, center - first_center + lcl, center - first_center + ucl]
+
+
+def _chart_score(results: "Results", chart: str) -> Floats:
+    return np.abs(results.scores[:, CHARTS.index(chart)])
+
+
+def _table(results: "Results") -> Floats:
+    points = results.points
+    of_charts = _chart_score(results, "level"), _chart_score(results, "spread")
+    return np.array([points["lbf"], points["ewma"], points["score"], *of_charts, points["alarm"]])

@@ -1,4 +1,4 @@
-"""The choices behind a chart, as opposed to what is estimated."""
+"""The settings of a chart: what its owner chooses, as opposed to what Phase I estimates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError, listed
+from .methods import METHODS, Method
 
-METHODS = ("calibrated", "adaptive", "paper")
 CHARTS = ("lbf", "level", "spread")
+
+
+def method_named(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        *others, last = sorted(METHODS)
+        raise InputError(f"method must be {', '.join(others)} or {last}, not {name!r}.")
+    return METHODS[name]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Settings:
+    """`fit` describes each field."""
+
     names: tuple[str, ...]
     method: str
     charts: tuple[str, ...]
@@ -26,12 +35,26 @@ class Settings:
     track_covariance: bool
     given: tuple[str, ...] = ()  # the variables that explain the others, and are not watched
 
+    @property
+    def traits(self) -> Method:
+        """What its method can do."""
+        return method_named(self.method)
+
     @cached_property
     def watched(self) -> tuple[str, ...]:
         """The variables that are charted: all but the given ones."""
         if not self.given:
             return self.names
         return tuple(name for name in self.names if name not in self.given)
+
+    @cached_property
+    def watched_columns(self) -> list[int]:
+        """Their places in `names`."""
+        return [self.names.index(name) for name in self.watched]
+
+    @cached_property
+    def given_columns(self) -> list[int]:
+        return [self.names.index(name) for name in self.given]
 
     @cached_property
     def stepwise(self) -> NDArray[np.bool_]:
@@ -42,8 +65,7 @@ class Settings:
         """Raise `InputError` for a setting that cannot work."""
         if len(set(self.names)) < len(self.names):
             raise InputError(f"names must all differ, but are {listed(self.names)}.")
-        if self.method not in METHODS:
-            raise InputError(f"method must be adaptive, calibrated or paper, not {self.method!r}.")
+        method_named(self.method)
         if not self.charts or not set(self.charts) <= set(CHARTS):
             raise InputError(f"charts must be some of {listed(CHARTS)}, not {self.charts!r}.")
         self._check_given()
@@ -67,7 +89,9 @@ class Settings:
             raise InputError(
                 f"given names {listed(unknown)}, but the variables are {listed(self.names)}."
             )
-        if self.given and self.method == "paper":
-            raise InputError("method paper has no given variables. Use calibrated or adaptive.")
+        if self.given and not self.traits.takes_given:
+            raise InputError(
+                f"method {self.method} has no given variables. Use calibrated or adaptive."
+            )
         if not self.watched:
             raise InputError("every variable is given, so there is nothing to watch.")

@@ -260,7 +260,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
-    from driftline.core.errors import InputError
+    from driftline.core import InputError
 
     from ..broker.client import BrokerError
     from .first_run import print_when_compiling

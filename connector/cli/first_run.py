@@ -2,9 +2,9 @@
 
 import sys
 
-from driftline.core.compiling.notice import on_first_compile
+from driftline.core import on_first_compile
 
-COMPILE_SECONDS = 30  # what `precompile` takes with an empty cache, rounded up
+COMPILE_SECONDS = 40  # what `precompile` takes with an empty cache, rounded up
 NOTICE = (
     f"Compiling the statistics for this machine, which takes up to about {COMPILE_SECONDS} "
     "seconds. Later runs reuse the result."

@@ -7,8 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from driftline.core.baseline import Adaptation, Baseline
-from driftline.core.conditions import Conditions
+from driftline.core import Adaptation, Baseline, Conditions
 
 from ..errors import UserError
 from ..history.sources.members import files_of, is_data
@@ -40,7 +39,7 @@ def print_baseline(b: Baseline) -> None:
         print(textwrap.fill(finding.message, 100, initial_indent="- ", subsequent_indent="  "))
     if b.back_test and not b.back_test.failed:  # a failure is the verdict, and the first finding
         print(f"Back-test passed. {b.back_test.summary}")
-    center = "normal" if b.adaptation or b.given else "target"
+    center = "normal" if b.traits.follows or b.given else "target"
     table = Table(
         "watched" if b.given else "variable",
         center,

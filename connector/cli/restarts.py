@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from driftline.core.errors import listed
+from driftline.core import listed
 
 from ..routing.catalog import Catalog
 from ..state.control import Control

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from driftline.core.baseline import Baseline
+from driftline.core import Baseline
 
 from ..broker.client import Partition
 from ..broker.connect import connect

@@ -2,17 +2,30 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
-from driftline.core.covariance import target_covariance, target_mean
-from driftline.core.errors import InputError, listed
+from driftline.core import (
+    CHARTS,
+    METHODS,
+    InputError,
+    Method,
+    listed,
+    target_covariance,
+    target_mean,
+)
 
 from .base import SWITCHES, Duration, Invalid, Section, seconds, suggestion
 
 Matrix = list[list[float]]
+if TYPE_CHECKING:
+    MethodName = str
+    ChartName = str
+else:  # so that a new method or chart needs no change here
+    MethodName = Literal[*METHODS]
+    ChartName = Literal[*CHARTS]
 
 
 class Target(Section):
@@ -118,7 +131,7 @@ def _variables(value: Any) -> list[str]:
 
 
 class Chart(Section):
-    method: Literal["calibrated", "adaptive", "paper"] = Field(
+    method: MethodName = Field(
         default="calibrated", description="How the limits are set, and whether normal may move."
     )
     given: Annotated[
@@ -143,8 +156,8 @@ class Chart(Section):
         default=None, description="Mean time between false alarms, in place of arl."
     )
     width: float | None = Field(default=None, gt=0, description="c: LBF limits at ± c σ.")
-    charts: list[Literal["lbf", "level", "spread"]] = Field(
-        default=["lbf", "level", "spread"], min_length=1, description="Which can raise an alarm."
+    charts: list[ChartName] = Field(
+        default=list(CHARTS), min_length=1, description="Which can raise an alarm."
     )
     smoothing: float = Field(
         default=0.05, gt=0, le=1, description="λ, the weight of the newest sample."
@@ -165,16 +178,25 @@ class Chart(Section):
     track_level: bool = Field(default=True, description="Keep updating m in Phase II.")
     seed: int = Field(default=0, ge=0, description="Of the simulation that sets the limits.")
 
+    @property
+    def traits(self) -> Method:
+        """What its method can do."""
+        return METHODS[self.method]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.false_alarm_every and "arl" in self.model_fields_set:
             raise Invalid({"false_alarm_every": "says the same as `arl`. Keep one of them."})
-        if self.method == "paper" and "lbf" not in self.charts:
-            raise Invalid({"charts": "must hold lbf, the only chart of `method: paper`."})
-        if self.method == "paper" and self.given:
-            raise Invalid({"given": "needs `method: calibrated` or `method: adaptive`, not paper."})
+        traits = self.traits
+        if (only := traits.only_chart) and only not in self.charts:
+            raise Invalid(
+                {"charts": f"must hold {only}, the only chart of `method: {self.method}`."}
+            )
+        if self.given and not traits.takes_given:
+            text = f"needs `method: calibrated` or `method: adaptive`, not {self.method}."
+            raise Invalid({"given": text})
         idle = [key for key in ("memory", "accept_after") if getattr(self, key) is not None]
-        if idle and self.method != "adaptive":
+        if idle and not traits.follows:
             text = f"needs `method: adaptive`, not {self.method}. Set that, or remove this key."
             raise Invalid(dict.fromkeys(idle, text))
         return self

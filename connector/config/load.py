@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from driftline.core.errors import listed
+from driftline.core import listed
 
 from ..errors import UserError
 from .base import FILE_KEYS

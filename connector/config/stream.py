@@ -63,7 +63,7 @@ class StreamConfig(Source):
 
     @model_validator(mode="after")
     def _definite_for_paper(self) -> Self:
-        if self.chart.method != "paper":
+        if self.chart.traits.robust:
             return self
         try:
             self.target.check(list(self.variables), definite=True)

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from driftline.core import Baseline
-from driftline.core.arrays import Floats
-from driftline.core.conditions import Conditions
+from driftline.core import Baseline, Conditions, Floats
 
 _ROWS_A_LEG = 50
 _NEIGHBOURS = 4

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 
 # The paper does not name its five temperatures; these names are ours.
 VARIABLES = ["nozzle", "cavity", "barrel", "chiller", "coolant"]

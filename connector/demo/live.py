@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from rich.console import Console
 
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 
 from ..broker.client import BrokerClient, Message
 from ..broker.memory import MemoryBroker

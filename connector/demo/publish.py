@@ -8,8 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from driftline.core import Baseline
-from driftline.core.arrays import Floats
+from driftline.core import Baseline, Floats
 
 from ..broker.client import Message
 from ..broker.connect import connect

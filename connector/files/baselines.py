@@ -10,9 +10,7 @@ import msgspec
 import numpy as np
 import yaml
 
-from driftline.core.baseline import Baseline
-from driftline.core.covariance import target_covariance, target_mean
-from driftline.core.errors import InputError, listed
+from driftline.core import Baseline, InputError, listed, target_covariance, target_mean
 
 from ..config.document import Problem, read_document, report
 from ..config.model import Config

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 
 LEAST_JUDGED = 20  # numbers
 _LEAST_CONSTANT = 5  # numbers

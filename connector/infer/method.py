@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from driftline import core
-from driftline.core.baseline import BackTest
+from driftline.core import BackTest
 
 from ..config.stream import StreamConfig
 from ..stream.learning import learn

@@ -12,9 +12,7 @@ from weakref import WeakKeyDictionary
 import msgspec
 import numpy as np
 
-from driftline.core.arrays import Floats
-from driftline.core.baseline import Baseline
-from driftline.core.points import FIELDS
+from driftline.core import FIELDS, Baseline, Floats
 
 from ..stream.events import Event
 from ..stream.output import Charted, ChartedRuns
@@ -55,7 +53,7 @@ def variable_tag(name: str) -> str:
 def _lines(charted: ChartedRuns) -> Iterator[bytes]:
     points = charted.points
     *fields, alarms = points.table()
-    limits = points.moving_limits() if points.baselines[0].adaptation else []
+    limits = points.limits() if points.baselines[0].traits.follows else []
     columns = [*limits, *fields, alarms.astype(np.int64), charted.runs.samples.times]
     own = np.array(list(map(_template, charted.specs, points.baselines)), object)
     templates = own.repeat(charted.runs.lengths).tolist()
@@ -73,7 +71,7 @@ def _template(spec: Spec, baseline: Baseline) -> bytes:
     if known and known[0] is baseline:
         return known[1]
     head = series("driftline", {"stream": spec.name, **spec.tags}).replace("%", "%%")
-    if baseline.adaptation:
+    if baseline.traits.follows:
         limits = [f"{name}=%b" for name in _LIMITS]
     else:
         limits = [f"{name}={float(getattr(baseline, name))!r}" for name in _LIMITS]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from driftline.core.arrays import Floats, Integers
+from driftline.core import Floats, Integers
 
 
 class Envelope:

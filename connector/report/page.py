@@ -8,9 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from driftline.core import Baseline
-from driftline.core.arrays import Floats
-from driftline.core.series import autocorrelations
+from driftline.core import Baseline, Floats, autocorrelations
 
 from .recording import Recording
 from .series import normal_moves
@@ -83,7 +81,7 @@ def _levels(b: Baseline) -> dict[str, list[tuple[float, str, bool]]]:
         j = b.names.index(name)
         if b.given:
             levels[f"departure {j}"] = [(0.0, "normal", False), *_three_sigma(0.0, std)]
-        elif not b.adaptation and name not in b.differenced:
+        elif not b.traits.follows and name not in b.differenced:
             levels[f"value {j}"] = [(mean, "target", False), *_three_sigma(mean, std)]
     if seen := b.conditions:
         for name, low, high in zip(b.given, seen.low.tolist(), seen.high.tolist(), strict=True):

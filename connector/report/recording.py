@@ -3,7 +3,7 @@
 import numpy as np
 
 from driftline import core
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 
 from ..stream.events import Event
 from ..stream.output import Output

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from driftline import core
-from driftline.core.arrays import Floats
-from driftline.core.points import FIELDS
+from driftline.core import FIELDS, Floats
 
 from ..stream.samples import Samples
 
@@ -20,7 +19,7 @@ class PlotSeries(NamedTuple):
 
 
 def normal_moves(baseline: core.Baseline) -> bool:
-    return bool(baseline.adaptation or baseline.given)
+    return baseline.traits.follows or bool(baseline.given)
 
 
 def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[str, PlotSeries]:
@@ -29,7 +28,7 @@ def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[s
     origins = _origins(b)
     for j, name in enumerate(b.names):
         series[f"value {j}"] = PlotSeries(samples.rows[:, j], origins[name])
-    if b.adaptation:
+    if b.traits.follows:
         series |= {name: PlotSeries(getattr(points, name)) for name in _LIMITS}
     if b.conditions:
         given = samples.rows.take([b.names.index(name) for name in b.given], axis=1)

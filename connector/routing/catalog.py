@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 
-from driftline.core.baseline import Baseline
+from driftline.core import Baseline
 
 from ..config.model import Config
 from ..config.tags import check_tag

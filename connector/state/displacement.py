@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import structlog
 
-from driftline.core.errors import listed
+from driftline.core import listed
 
 from ..broker.client import Message
 from .control import Control

@@ -17,6 +17,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from driftline.core import Fleet
+
 from ..config.source import Source
 from ..decode.times import LATEST, format_time
 from ..errors import InvalidMessage
@@ -66,7 +68,7 @@ class _State(msgspec.Struct):
 
 
 class Assembler:
-    def __init__(self, config: Source) -> None:
+    def __init__(self, config: Source, fleet: Fleet) -> None:
         assert config.assemble
         lateness, hold = config.assemble.lateness, config.assemble.hold
         self._interval = round(config.assemble.interval * 1e9)
@@ -80,7 +82,7 @@ class Assembler:
         self._longest_silence = 0 if hold is None and not config.by_exception else self._hold
         if hold is None and config.by_exception:
             self._hold = LATEST
-        self._new_clock = partial(Clock, True, self._lateness, usual)
+        self._new_clock = partial(Clock, True, self._lateness, usual, fleet)
         self._clock = self._new_clock()
         self._state = _State([(0, math.nan)] * len(config.variables))
         self._state.newest = [0] * len(config.variables)

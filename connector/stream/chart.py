@@ -8,9 +8,7 @@ import msgspec
 import numpy as np
 
 from driftline import core
-from driftline.core.arrays import Integers
-from driftline.core.monitor import kind_of, update_all
-from driftline.core.recent import Recent
+from driftline.core import Integers, Recent, group_of, update_together
 
 from ..decode.times import format_time
 from .events import Event, EventFactory, EventsByRun, Kind, Moved, Reason, Suspect, TimedEvent
@@ -32,15 +30,15 @@ class Chart:
         "_raised",
         "_spec",
         "_times",
-        "kind",
+        "group",
     )
 
     def __init__(self, spec: Spec, monitor: core.Monitor, events: EventFactory) -> None:
-        self.kind = kind_of(monitor.baseline)
+        self.group = group_of(monitor)
         self._spec = spec
         self._monitor = monitor
         self._events = events
-        self._times = _ring(np.zeros(0, np.int64), monitor.window)
+        self._times = self._ring(np.zeros(0, np.int64))
         self._onsets = Onsets()
         self._raised: Event | None = None
         self._accepted_at = 0
@@ -76,7 +74,7 @@ class Chart:
 
     def accept_again(self, time: int) -> None:
         """After a restore, do what an operator had done at this time."""
-        if self.in_alarm and self.baseline.method != "paper":  # it may be another chart by now
+        if self.in_alarm and self.baseline.traits.can_accept:  # it may be another chart by now
             self.accept()
         self.note_accepted(time)
 
@@ -85,10 +83,10 @@ class Chart:
 
     @staticmethod
     def add_all(charts: Sequence["Chart"], runs: Runs, output: Output) -> EventsByRun:
-        """Chart a run for each into `output`. They must be of one `kind`, and no run empty."""
+        """Chart a run for each into `output`. They must be of one `group`, and no run empty."""
         samples = runs.samples
         monitors = [chart._monitor for chart in charts]
-        points = update_all(monitors, samples.rows, samples.after_gap, runs.bounds)
+        points = update_together(monitors, samples.rows, samples.after_gap, runs.bounds)
         unscored = points.unscored
         output.counts["charted"] += len(samples.times) - unscored
         output.counts["unscored"] += unscored
@@ -97,7 +95,8 @@ class Chart:
         for n in [n for n, chart in enumerate(charts) if chart._onsets.normal is None]:
             charts[n]._begin(int(samples.times[runs.bounds[n]]))
         events = {n: charts[n]._described(charted.of(n)) for n in points.events}
-        Recent.add_all([chart._times for chart in charts], samples.times[:, None], runs.bounds)
+        rings = [chart._times for chart in charts]
+        Recent.add_all(rings, samples.times.reshape(-1, 1), runs.bounds[:-1], runs.bounds[1:])
         return events
 
     def snapshot(self) -> Sections:
@@ -111,13 +110,19 @@ class Chart:
 
     def restore(self, sections: Sections) -> None:
         self._monitor.restore(np.frombuffer(sections["monitor"], "<f8"))
-        self._times = _ring(integers(sections.get("times", b"")), self._monitor.window)
+        self._times = self._ring(integers(sections.get("times", b"")))
         if "onsets" in sections:  # a version 1 snapshot has none
             self._onsets = msgspec.msgpack.decode(sections["onsets"], type=Onsets)
         if "accepted" in sections:
             self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
         if "raised" in sections:
             self._raised = msgspec.msgpack.decode(sections["raised"], type=Event)
+
+    def _ring(self, times: Integers) -> Recent:
+        length = self._monitor.window
+        rows = np.zeros((length, 1), np.int64)
+        rows[length - len(times) :, 0] = times
+        return Recent(self._spec.settings.fleet, rows, len(times))
 
     def _recent_times(self) -> Integers:
         """Of the last rows before this call."""
@@ -171,12 +176,6 @@ class Chart:
             onset = self._events.shown(self._onsets.of_suspect(suspect, change, times))
             suspects.append(msgspec.convert({**vars(suspect), "since": onset}, Suspect))
         return suspects
-
-
-def _ring(times: Integers, length: int) -> Recent:
-    rows = np.zeros((length, 1), np.int64)
-    rows[length - len(times) :, 0] = times
-    return Recent(rows, len(times))
 
 
 def _known(value: float) -> float | None:

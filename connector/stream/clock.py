@@ -7,14 +7,22 @@ samples in a row it takes to show that.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from driftline.core.arrays import Floats, Integers
-from driftline.core.compiling.decorators import compiled, inner
-from driftline.core.located import Located, Places, vector_at
+from driftline.core import (
+    Fleet,
+    Floats,
+    Integers,
+    Record,
+    Records,
+    compiled,
+    inner,
+    stacked,
+    state_at,
+)
 
 from .runs import Runs
 from .sections import Sections, array_bytes, integers
@@ -31,28 +39,37 @@ _SET_BACK_SHIFT = 1000  # ns; the nanoseconds between are for samples that share
 _DENSE, _SPARSE = 32, 256
 _SPARSE_STEP = _BELIEVED_AFTER - 1
 
-(
-    _COUNT,  # samples so far
-    _LAST,  # the last one's time
-    _STORED,  # and where it was stored
-    _USUAL,  # the usual longest step
-    _EXPECTED,  # that step before any is seen, or 0
-    _PREVIOUS,  # the time before the last
-    _EARLIEST,
-    _STAY,  # samples since the last gap or return
-    _RETURNED,  # 1 if that was a return
-    _GAP_FROM,  # the last gap, in which nothing is charted
-    _GAP_TO,  # 0 if no time may return into it
-    _RUN,  # late samples in a row, with rising times
-    _RUN_LAST,
-    _OVERLAP_FROM,  # see `Overlap`
-    _OVERLAP_TO,
-    _OVERLAP_SHIFT,
-    _LEAST_GAP,  # a shorter step is no gap. It comes from the config, and is not saved.
-    _FIELDS,
-) = range(18)
+
+class Timeline(Record):
+    """What a clock knows. Times are in nanoseconds. The order of the fields is a stored format."""
+
+    count: int  # samples so far
+    last: int  # the last one's time
+    stored: int  # and the time that it was stored at
+    usual: int  # the usual longest step
+    expected: int  # that step before any is seen, or 0
+    previous: int  # the time before the last
+    earliest: int
+    stay: int  # samples since the last gap or return
+    returned: int  # 1 if that was a return
+    gap_from: int  # the last gap, in which nothing is charted
+    gap_to: int  # 0 if no time may return into it
+    late_run: int  # late samples in a row, with rising times
+    late_run_last: int
+    overlap_from: int  # see `Overlap`
+    overlap_to: int
+    overlap_shift: int
+    least_gap: int  # a shorter step is no gap. It comes from the config, and is not saved.
+
+
+_SAVED_BYTES = Timeline.layout.itemsize - 8  # all but `least_gap`
 
 Marks = NDArray[np.uint32]
+
+
+class ClockState(NamedTuple):
+    timeline: Timeline
+    marks: Marks  # fingerprints; there are none if the samples have no time of their own
 
 
 class Overlap(NamedTuple):
@@ -70,36 +87,42 @@ class Overlap(NamedTuple):
 class Clock:
     """Without `own_time`, times only say when Kafka got a sample, so none is late or a repeat."""
 
-    __slots__ = ("_located", "_marks", "_own_time", "_state")
+    __slots__ = ("_own_time", "_slot")
 
-    def __init__(self, own_time: bool, least_gap: int = 0, usual: int = 0) -> None:
+    def __init__(
+        self, own_time: bool, least_gap: int = 0, usual: int = 0, fleet: Fleet | None = None
+    ) -> None:
         self._own_time = own_time
-        self._state = np.zeros(_FIELDS, np.int64)
-        self._state[_LEAST_GAP] = least_gap if own_time else max(least_gap, _FAR)
-        self._state[_USUAL] = self._state[_EXPECTED] = usual
-        self._marks = np.zeros(_DENSE + _SPARSE if own_time else 0, np.uint32)
-        self._located = Located(self._state, self._marks)
+        least_gap = least_gap if own_time else max(least_gap, _FAR)
+        timeline = Timeline.one(least_gap=least_gap, usual=usual, expected=usual)
+        marks = np.zeros(_DENSE + _SPARSE if own_time else 0, np.uint32)
+        self._slot = (fleet or Fleet()).add(ClockState(timeline, marks))
 
     @property
     def last(self) -> int:
-        return int(self._state[_LAST])
+        return int(self._timeline.last)
 
     @property
     def overlap(self) -> Overlap:
-        return Overlap(*self._state[_OVERLAP_FROM : _OVERLAP_SHIFT + 1].tolist())
+        timeline = self._timeline
+        return Overlap(
+            int(timeline.overlap_from), int(timeline.overlap_to), int(timeline.overlap_shift)
+        )
 
     @property
     def gap_after(self) -> float:
         """The latest time that would not come after a gap."""
-        return float(_gap_after(self._state))
+        return _gap_after(self._stacked[0], self._slot.index)
 
     def is_in_last_gap(self, time: int) -> bool:
         """Whether this time would show that the clock had jumped ahead by mistake."""
-        return bool(self._state[_GAP_FROM] <= time < self._state[_GAP_TO])
+        timeline = self._timeline
+        return bool(timeline.gap_from <= time < timeline.gap_to)
 
     def judge(self, time: int, fingerprint: int) -> int:
         """One time's verdict. The clock moves on to it, unless it is late or a repeat."""
-        return _judge(time, fingerprint, self._state, self._marks)
+        with self._slot.stack.lock:
+            return _judge_one(*self._stacked, self._slot.index, time, fingerprint)
 
     @staticmethod
     def admit_all(clocks: Sequence["Clock"], runs: Runs) -> tuple[NDArray[np.uint8], int]:
@@ -107,154 +130,186 @@ class Clock:
 
         The samples' times become those to store at, and infinities become NaN.
         """
-        places = Located.places([clock._located for clock in clocks])
-        return _admit(places, runs.samples.times, runs.samples.rows, runs.bounds)
+        slots = [clock._slot for clock in clocks]
+        with slots[0].stack.lock:
+            states, indices = stacked(slots)
+            return _admit(states, indices, runs.samples.times, runs.samples.rows, runs.bounds)
 
     def snapshot(self) -> Sections:
-        timeline = array_bytes(self._state[:_LEAST_GAP])
-        return {"timeline": timeline, "fingerprints": array_bytes(self._marks)}
+        timelines, marks = self._stacked
+        index = self._slot.index
+        words = np.asarray(timelines[index : index + 1]).view(np.int64)
+        return {
+            "timeline": array_bytes(words)[:_SAVED_BYTES],
+            "fingerprints": array_bytes(marks[index]),
+        }
 
     def restore(self, sections: Sections) -> None:
-        if "clock" in sections:
-            self._restore_version_1(integers(sections["clock"]))
-            return
-        self._state[:_LEAST_GAP] = integers(sections["timeline"])
-        # The config's `time` may have been added or removed since.
-        marks = np.frombuffer(sections.get("fingerprints", b""), "<u4")
-        if len(marks) == len(self._marks):
-            self._marks[:] = marks
+        with self._slot.stack.lock:
+            timeline, marks = self._slot.state
+            if "clock" in sections:
+                self._restore_version_1(integers(sections["clock"]), timeline, marks)
+                return
+            saved = integers(sections["timeline"]).tolist()
+            for name, value in zip((Timeline.layout.names or ())[:-1], saved, strict=True):
+                timeline[name] = value
+            # The config's `time` may have been added or removed since.
+            saved_marks = np.frombuffer(sections.get("fingerprints", b""), "<u4")
+            if len(saved_marks) == len(marks):
+                marks[:] = saved_marks
 
-    def _restore_version_1(self, words: Integers) -> None:
+    @property
+    def _stacked(self) -> tuple[Records[Timeline], Marks]:
+        """The timelines and marks of all the clocks in its stack."""
+        return cast(tuple[Records[Timeline], Marks], self._slot.stack.states)
+
+    @property
+    def _timeline(self) -> Timeline:
+        return self._stacked[0][self._slot.index]
+
+    def _restore_version_1(self, words: Integers, timeline: Timeline, marks: Marks) -> None:
         count, last, stored, usual, jump_from, jump_to, jump_at = words[:7].tolist()
-        state = self._state
-        state[_COUNT] = count
-        state[_LAST] = state[_PREVIOUS] = last
-        state[_STORED] = stored
-        state[_USUAL] = max(usual, state[_USUAL])
-        state[_STAY] = count - jump_at
-        state[_GAP_FROM] = jump_from
-        state[_GAP_TO] = jump_to if jump_at else 0
+        timeline.count = count
+        timeline.last = timeline.previous = last
+        timeline.stored = stored
+        timeline.usual = max(usual, timeline.usual)
+        timeline.stay = count - jump_at
+        timeline.gap_from = jump_from
+        timeline.gap_to = jump_to if jump_at else 0
         if self._own_time:
-            self._marks[:_DENSE] = words[7:] >> 32 & 0xFFFFFFFF
+            marks[:_DENSE] = words[7:] >> 32 & 0xFFFFFFFF
 
 
 @compiled
-def _gap_after(state: Integers) -> float:
-    if not state[_COUNT] or not state[_USUAL]:
+def _gap_after(timelines: Records[Timeline], index: int) -> float:
+    timeline = timelines[index]
+    if not timeline.count or not timeline.usual:
         return np.inf
-    return float(state[_LAST] + max(GAP * float(state[_USUAL]), state[_LEAST_GAP]))
+    return float(timeline.last + max(GAP * float(timeline.usual), timeline.least_gap))
 
 
 @compiled
 def _admit(
-    places: Places, times: Integers, rows: Floats, bounds: Integers
+    clocks: ClockState, indices: Integers, times: Integers, rows: Floats, bounds: Integers
 ) -> tuple[NDArray[np.uint8], int]:
     verdicts = np.zeros(len(times), np.uint8)
     bits = rows.view(np.int64)
     worst = ON_TIME
-    for n in range(len(places)):
-        state = vector_at(places[n, 0], np.int64)
-        marks = vector_at(places[n, 1], np.uint32)
+    for n, index in enumerate(indices):
+        timeline, marks = state_at(clocks, index)
         for t in range(bounds[n], bounds[n + 1]):
             time = mixed = times[t]
             for j in range(rows.shape[1]):
                 if not np.isfinite(rows[t, j]):
                     rows[t, j] = np.nan
-                mixed = (mixed ^ (mixed >> 29) ^ bits[t, j]) * 6364136223846793005
-            step = time - state[_LAST]
-            verdict = _judge(time, mixed >> 32 & 0xFFFFFFFF, state, marks)
+                mixed = _scrambled(mixed, bits[t, j])
+            step = time - timeline.last
+            verdict = _judge(time, mixed >> 32 & 0xFFFFFFFF, timeline, marks)
             verdicts[t] = verdict
             worst = max(worst, verdict)
             if verdict > AFTER_GAP:
                 continue
-            if state[_OVERLAP_FROM] <= time <= state[_OVERLAP_TO]:
-                time += state[_OVERLAP_SHIFT]
+            if timeline.overlap_from <= time <= timeline.overlap_to:
+                time += timeline.overlap_shift
             # Samples that share a time go 1 ns apart, as do those whose Kafka times fall a little.
             in_order = step >= 0 if len(marks) else step > -_FAR
-            if state[_COUNT] > 1 and verdict == ON_TIME and in_order:
-                time = max(time, state[_STORED] + 1)
-            times[t] = state[_STORED] = time
+            if timeline.count > 1 and verdict == ON_TIME and in_order:
+                time = max(time, timeline.stored + 1)
+            times[t] = timeline.stored = time
     return verdicts, worst
 
 
+@inner
+def _scrambled(mixed: int, bits: int) -> int:
+    """One step of a sample's fingerprint. The product is meant to overflow."""
+    return int(np.multiply(mixed ^ (mixed >> 29) ^ bits, 6364136223846793005))
+
+
 @compiled
-def _judge(time: int, fingerprint: int, state: Integers, marks: Marks) -> int:
+def _judge_one(
+    timelines: Records[Timeline], marks: Marks, index: int, time: int, fingerprint: int
+) -> int:
+    return _judge(time, fingerprint, timelines[index], marks[index])
+
+
+@inner
+def _judge(time: int, fingerprint: int, timeline: Timeline, marks: Marks) -> int:
     own_time = len(marks) > 0
-    count = state[_COUNT]
+    count = timeline.count
     verdict = ON_TIME
     if not count:
-        state[_EARLIEST] = time
-    elif time > state[_LAST]:
-        verdict = _ahead(time, state)
+        timeline.earliest = time
+    elif time > timeline.last:
+        verdict = _ahead(time, timeline)
     elif own_time and fingerprint in marks:
-        state[_RUN] = 0
+        timeline.late_run = 0
         return REPEAT
-    elif time < state[_LAST]:
-        verdict = _behind(time, own_time, state)
+    elif time < timeline.last:
+        verdict = _behind(time, own_time, timeline)
     if verdict == LATE:
         return LATE
     if own_time:
         marks[count % _DENSE] = fingerprint
         if count % _SPARSE_STEP == 0:
             marks[_DENSE + count // _SPARSE_STEP % _SPARSE] = fingerprint
-    state[_PREVIOUS] = state[_LAST]
-    state[_LAST] = time
-    state[_EARLIEST] = min(state[_EARLIEST], time)
-    state[_COUNT] += 1
-    state[_STAY] += 1
-    state[_RUN] = 0
+    timeline.previous = timeline.last
+    timeline.last = time
+    timeline.earliest = min(timeline.earliest, time)
+    timeline.count += 1
+    timeline.stay += 1
+    timeline.late_run = 0
     return verdict
 
 
 @inner
-def _ahead(time: int, state: Integers) -> int:
-    step = time - state[_LAST]
-    usual = state[_USUAL]
-    if not usual or step <= state[_LEAST_GAP] or step <= GAP * float(usual):
+def _ahead(time: int, timeline: Timeline) -> int:
+    step = time - timeline.last
+    usual = timeline.usual
+    if not usual or step <= timeline.least_gap or step <= GAP * float(usual):
         if not usual and step > _FAR:  # with no rate to go by, it may be a gap or not
-            state[_GAP_FROM] = state[_LAST]
-            state[_GAP_TO] = time
+            timeline.gap_from = timeline.last
+            timeline.gap_to = time
         # The first steps can be from an old retained message, and say nothing of the rate.
-        misled = state[_COUNT] <= _BELIEVED_AFTER and usual // 100 > step
-        state[_USUAL] = step if misled else max(step, usual - usual // 100)
+        misled = timeline.count <= _BELIEVED_AFTER and usual // 100 > step
+        timeline.usual = step if misled else max(step, usual - usual // 100)
         return ON_TIME
-    brief = state[_STAY] < _BELIEVED_AFTER
+    brief = timeline.stay < _BELIEVED_AFTER
     if brief or step < _MINUTE:
-        state[_USUAL] *= 2  # the stream may only have slowed down
-    if not brief or state[_RETURNED] or not state[_GAP_TO]:
-        state[_GAP_FROM] = state[_LAST]
+        timeline.usual *= 2  # the stream may only have slowed down
+    if not brief or timeline.returned or not timeline.gap_to:
+        timeline.gap_from = timeline.last
     # If two clocks take turns, the one ahead wins, or every sample would follow a gap.
-    state[_GAP_TO] = 0 if brief and state[_RETURNED] else time
-    state[_STAY] = state[_RETURNED] = 0
+    timeline.gap_to = 0 if brief and timeline.returned else time
+    timeline.stay = timeline.returned = 0
     return AFTER_GAP
 
 
 @inner
-def _behind(time: int, own_time: bool, state: Integers) -> int:
-    first_was_wrong = state[_COUNT] < _BELIEVED_AFTER and time < state[_EARLIEST] - _FAR
+def _behind(time: int, own_time: bool, timeline: Timeline) -> int:
+    first_was_wrong = timeline.count < _BELIEVED_AFTER and time < timeline.earliest - _FAR
     if first_was_wrong:
-        state[_USUAL] = state[_EXPECTED]
-    if first_was_wrong or state[_GAP_FROM] <= time < state[_GAP_TO]:
-        _return(state)
+        timeline.usual = timeline.expected
+    if first_was_wrong or timeline.gap_from <= time < timeline.gap_to:
+        _return(timeline)
         return AFTER_GAP
     if not own_time:
         return ON_TIME
-    if not state[_RUN] or time != state[_RUN_LAST]:
-        state[_RUN] = state[_RUN] + 1 if time > state[_RUN_LAST] else 1
-    state[_RUN_LAST] = time
-    if state[_RUN] > 1 and time > state[_PREVIOUS]:  # the last sample was a little ahead
+    if not timeline.late_run or time != timeline.late_run_last:
+        timeline.late_run = timeline.late_run + 1 if time > timeline.late_run_last else 1
+    timeline.late_run_last = time
+    if timeline.late_run > 1 and time > timeline.previous:  # the last sample was a little ahead
         return ON_TIME
-    if state[_RUN] < _BELIEVED_AFTER:
+    if timeline.late_run < _BELIEVED_AFTER:
         return LATE
-    charted_until = state[_LAST] if state[_STAY] >= _BELIEVED_AFTER else state[_GAP_FROM]
-    state[_OVERLAP_FROM] = state[_EARLIEST]
-    state[_OVERLAP_TO] = max(state[_OVERLAP_TO], charted_until)
-    state[_OVERLAP_SHIFT] += _SET_BACK_SHIFT
-    _return(state)
+    charted_until = timeline.last if timeline.stay >= _BELIEVED_AFTER else timeline.gap_from
+    timeline.overlap_from = timeline.earliest
+    timeline.overlap_to = max(timeline.overlap_to, charted_until)
+    timeline.overlap_shift += _SET_BACK_SHIFT
+    _return(timeline)
     return AFTER_GAP
 
 
 @inner
-def _return(state: Integers) -> None:
-    state[_STAY] = state[_GAP_TO] = 0
-    state[_RETURNED] = 1
+def _return(timeline: Timeline) -> None:
+    timeline.stay = timeline.gap_to = 0
+    timeline.returned = 1

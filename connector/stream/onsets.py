@@ -3,7 +3,7 @@
 import msgspec
 
 from driftline import core
-from driftline.core.arrays import Integers
+from driftline.core import Integers
 
 
 class Onsets(msgspec.Struct, array_like=True):

@@ -40,5 +40,6 @@ def check_acceptable(config: StreamConfig) -> None:
             "cannot accept a new normal, as its config sets a target. Change the target, or "
             "shelve the alarm"
         )
-    if config.chart.method == "paper" and not config.baseline:
-        raise Refusal("cannot accept a new normal, as `method: paper` keeps its target")
+    if not (config.chart.traits.can_accept or config.baseline):
+        method = config.chart.method
+        raise Refusal(f"cannot accept a new normal, as `method: {method}` keeps its target")

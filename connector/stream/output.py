@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from driftline import core
-from driftline.core.arrays import Floats
-from driftline.core.points import JointPoints
+from driftline.core import Floats, JointPoints
 
 from ..errors import InvalidMessage
 from .events import TimedEvent

@@ -8,9 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from driftline.core.arrays import Floats, Integers
-from driftline.core.compiling.decorators import compiled
-from driftline.core.errors import listed
+from driftline.core import Floats, Integers, compiled, listed
 
 from ..config.source import Source
 from ..decode.decimals import from_base64, is_base64

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from driftline.core.arrays import Integers
+from driftline.core import Integers
 
 from .samples import Listed, Samples
 

@@ -34,7 +34,7 @@ class WholeSampler:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        self._clock = Clock(spec.config.has_time)
+        self._clock = Clock(spec.config.has_time, fleet=spec.settings.fleet)
         seconds = spec.config.reorder
         self._reorder = Reorder(seconds, self._clock) if seconds else None
 
@@ -122,7 +122,7 @@ class TagSampler:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        self._assembler = Assembler(spec.config)
+        self._assembler = Assembler(spec.config, spec.settings.fleet)
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
         return self.take_all([self], [arrivals], output).samples

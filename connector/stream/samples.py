@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from driftline.core.arrays import Floats, Integers
+from driftline.core import Floats, Integers
 
 Listed = tuple[int, int, bool, list[float]]  # one sample
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from driftline.core.arrays import Integers
+from driftline.core import Integers
 
 # Runs of bytes, by name. A bytearray may be kept by the caller, and is only ever added to.
 Sections = Mapping[str, bytes | bytearray]

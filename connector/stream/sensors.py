@@ -1,12 +1,11 @@
 """Noticing that one sensor has died while the stream goes on."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from driftline.core.arrays import Floats, Integers
-from driftline.core.compiling.decorators import compiled
-from driftline.core.located import Located, Places, vector_at
+from driftline.core import Fleet, Floats, Integers, compiled, stacked
 
 from .events import EventFactory, EventsByRun, TimedEvent
 from .runs import Runs
@@ -17,30 +16,35 @@ _DEAD_AFTER = 30  # samples in a row without a value
 _ALIVE_AFTER = 3  # samples in a row with one, so that a flickering sensor does not chatter
 
 
-class Sensors:
-    __slots__ = ("_events", "_located", "_names", "_streaks")
+class Streaks(NamedTuple):
+    lengths: Integers  # each variable's missing rows so far; if it is dead, -1 less its good rows
 
-    def __init__(self, names: Collection[str], events: EventFactory) -> None:
+
+class Sensors:
+    __slots__ = ("_events", "_names", "_slot")
+
+    def __init__(self, names: Collection[str], events: EventFactory, fleet: Fleet) -> None:
         self._names = names
         self._events = events
-        # Each variable's missing rows so far, or -1 less its good rows while it is dead.
-        self._streaks = np.zeros(len(names), np.int64)
-        self._located = Located(self._streaks)
+        self._slot = fleet.add(Streaks(np.zeros(len(names), np.int64)))
 
     @staticmethod
     def watch_all(watchers: Sequence["Sensors"], runs: Runs) -> EventsByRun:
-        places = Located.places([sensors._located for sensors in watchers])
+        slots = [sensors._slot for sensors in watchers]
+        with slots[0].stack.lock:
+            changes = _changes(*stacked(slots), runs.samples.rows, runs.bounds)
         events: EventsByRun = {}
-        for n, row, column, died in _changes(places, runs.samples.rows, runs.bounds):
+        for n, row, column, died in changes:
             event = watchers[n]._event(runs.run(n), row, column, died)
             events.setdefault(n, []).append((row, event))
         return events
 
     def snapshot(self) -> Sections:
-        return {"missing": array_bytes(self._streaks)}
+        return {"missing": array_bytes(self._slot.stack.states.lengths[self._slot.index])}
 
     def restore(self, sections: Sections) -> None:
-        self._streaks[:] = integers(sections["missing"])
+        with self._slot.stack.lock:
+            self._slot.state.lengths[:] = integers(sections["missing"])
 
     def _event(self, samples: Samples, row: int, column: int, died: bool) -> TimedEvent:
         name = list(self._names)[column]
@@ -52,11 +56,13 @@ class Sensors:
 
 
 @compiled
-def _changes(places: Places, rows: Floats, bounds: Integers) -> list[tuple[int, int, int, bool]]:
+def _changes(
+    watchers: Streaks, indices: Integers, rows: Floats, bounds: Integers
+) -> list[tuple[int, int, int, bool]]:
     """For each: the run, the row in it, the variable, and whether it died or is back."""
     changes = []
-    for n in range(len(places)):
-        streaks = vector_at(places[n, 0], np.int64)
+    for n in range(len(indices)):
+        streaks = watchers.lengths[indices[n]]
         for t in range(bounds[n], bounds[n + 1]):
             for j in range(len(streaks)):
                 missing = np.isnan(rows[t, j])

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import msgspec
 
-from driftline.core.baseline import Baseline
+from driftline.core import Baseline, Fleet
 
 from ..config.stream import StreamConfig
 from ..files.baselines import to_plain
@@ -22,6 +22,7 @@ _SHAPING = (
 # These count only where they are set, so that a version 1 file keeps its digest.
 _SHAPING_SINCE_2 = ("given", "floor", "frozen_after", "conditions", "adaptation")
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
+_fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,11 @@ class Settings:
     @cached_property
     def reader(self) -> Reader:
         return reader_for(self.config)
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        """It holds the state of all the streams that are read alike, which are charted together."""
+        return _fleets.setdefault(self.reader, Fleet())
 
     @cached_property
     def digests(self) -> dict[str, str]:

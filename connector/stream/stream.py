@@ -54,7 +54,7 @@ class Stream:
         self._events = EventFactory(spec.name, spec.tags, source, timed)
         self._reader = spec.settings.reader
         self._sampler = new_sampler(spec)
-        self._sensors = Sensors(spec.config.variables, self._events)
+        self._sensors = Sensors(spec.config.variables, self._events, spec.settings.fleet)
         self._history = History(spec.config, fitter, timed)
         self._chart = self._new_chart(spec.baseline) if spec.baseline else None
         self._liveness = Liveness(spec.config, now)
@@ -255,7 +255,7 @@ class Stream:
             return "learn"
         if self.announced.acceptances and self._acceptances_due():
             return "accept again"
-        return self._chart.kind
+        return self._chart.group
 
     @staticmethod
     def _learn_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
@@ -301,8 +301,9 @@ class Stream:
         chart = self._chart
         if not (chart and chart.in_alarm):
             raise Refusal("has no open alarm, so there is no new state to accept")
-        if chart.baseline.method == "paper":
-            raise Refusal("cannot accept a new normal, as its baseline is of `method: paper`")
+        if not chart.baseline.traits.can_accept:
+            method = chart.baseline.method
+            raise Refusal(f"cannot accept a new normal, as its baseline is of `method: {method}`")
         if not command.alarm_id and now - command.signature.at > _ACCEPT_WITHIN:
             raise Refusal("was not accepted, as its state may have changed since that was asked")
         moved = chart.accept()
@@ -319,7 +320,8 @@ class Stream:
             chart.accept_again(acceptance.time)
 
     def _new_chart(self, baseline: core.Baseline, follows_history: bool = False) -> Chart:
-        return Chart(self.spec, core.Monitor(baseline, follows_history), self._events)
+        monitor = core.Monitor(baseline, follows_history, fleet=self.spec.settings.fleet)
+        return Chart(self.spec, monitor, self._events)
 
     def _end_phase1(self, fit: Fit, history: Samples, output: Output) -> None:
         count = len(history.times)

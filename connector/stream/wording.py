@@ -3,10 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from driftline.core.baseline import Baseline
-from driftline.core.errors import listed
-from driftline.core.points import Event
-from driftline.core.suspects import Suspect
+from driftline.core import Baseline, Event, Suspect, listed
 
 
 def event_text(event: Event, baseline: Baseline, since: str | None) -> str:
@@ -39,7 +36,7 @@ def _raised(suspects: Sequence[Suspect], baseline: Baseline, since: str | None) 
         when = f"for {age} (since {since})"
     else:
         when = f"for {age}"
-    reference = "normal" if baseline.adaptation else "target"
+    reference = "normal" if baseline.traits.follows else "target"
     if baseline.given:
         reference = "what was expected under these conditions"
     changes = [_change(suspect, reference, bool(baseline.given)) for suspect in suspects]

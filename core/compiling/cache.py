@@ -25,7 +25,7 @@ from . import notice
 
 _HERE = Path(__file__).parent
 _SOURCE_FOLDERS = (_HERE.parents[1] / "core", _HERE.parents[1] / "connector")
-_COMPILED_CODE = re.compile(rb"@(?:compiled|inner|viewing)|class \w+\([^)]*\bRecord\b")
+_COMPILED_CODE = re.compile(rb"@(?:compiled|inner)|class \w+\([^)]*\bRecord\b")
 _VERSIONS_KEPT = 4  # more than one, so that going back to another branch compiles nothing
 _STANDARD_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
 _setting_lock = threading.Lock()

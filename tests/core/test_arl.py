@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from driftline.core import InputError, ewma_arl, ewma_width
-from driftline.core.arl import ewma_deviation
+from driftline.core.stats.arl import ewma_deviation
 
 PUBLISHED = Path(__file__).parent / "vectors" / "published_arl.csv"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from driftline.core import InputError, Monitor, fit
-from driftline.core.gaps import among, backwards
-from driftline.core.series import autocovariances
+from driftline.core.stats.gaps import among, backwards
+from driftline.core.stats.series import autocovariances
 from tests.processes import autoregression, equicorrelated
 
 V = equicorrelated(3)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from driftline.core import Monitor, fit
-from driftline.core.dwr import Forecasts
+from driftline.core.fitting.dwr import Forecasts
 from tests.processes import PAPER_V, autoregression
 
 VECTORS = sorted((Path(__file__).parent / "vectors").glob("*.json"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from driftline.core import Monitor, fit
-from driftline.core.screening import wild_values
+from driftline.core.fitting.screening import wild_values
 from tests.processes import autoregression, equicorrelated
 
 NAMES = ["temp", "bar", "load"]

@@ -15,7 +15,7 @@ from driftline.connector.stream.output import ChartedRuns
 from driftline.connector.stream.runs import Runs
 from driftline.connector.stream.samples import Samples
 from driftline.connector.stream.spec import Settings, Spec
-from driftline.core.monitor import update_all
+from driftline.core import update_together
 from tests.servers import INFLUX, query
 
 NAMES = ["load", "oil", "meter"]
@@ -31,7 +31,7 @@ def charted(rows, names, store=True, **chart):
     times = np.arange(len(later)) + 1_767_225_600 * 10**9
     samples = Samples(times, times, np.zeros(len(later), bool), later)
     runs = Runs.single(samples)
-    points = update_all([core.Monitor(baseline)], later.copy(), samples.after_gap, runs.bounds)
+    points = update_together([core.Monitor(baseline)], later.copy(), samples.after_gap, runs.bounds)
     return ChartedRuns([spec], runs, points)
 
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import count
 from typing import Any
 
-from driftline.core.errors import listed
+from driftline.core import listed
 
 from ...config.services import InfluxConfig
 from ...config.stream import StreamConfig

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
-from driftline.core.errors import listed
+from driftline.core import listed
 
 from ...config.base import suggestion
 from ...config.source import Source

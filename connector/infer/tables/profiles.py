@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from driftline.core.arrays import Floats
+from driftline.core import Floats
 
 from ...decode.readings import number
 from ...errors import InvalidMessage

@@ -1,0 +1,78 @@
+"""Given variables in Phase II: taking their effect out, and noticing conditions never seen."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..baseline import Baseline
+from ..diagnosis.suspects import Suspect, moved
+from ..points import Event
+
+UNSEEN = "unseen_conditions"
+# Rows in a row before each event, so that conditions at the edge do not chatter.
+_STALE_AFTER, _RESUMED_AFTER = 5, 30
+
+
+def split(baseline: Baseline, samples: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The watched readings, the given variables' effects on them, and the rows that are unseen."""
+    assert baseline.conditions
+    effects, unseen = baseline.conditions.effects(samples.take(baseline.given_columns, axis=1))
+    return samples.take(baseline.watched_columns, axis=1), effects, unseen
+
+
+class UnseenConditions:
+    """Says `stale` when the given variables go where the history never had them, and `resumed`."""
+
+    __slots__ = ("_baseline", "_run", "_stale")
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline = baseline
+        self._stale = False
+        self._run = 0  # rows in a row that speak against `_stale`
+
+    @classmethod
+    def from_flat(cls, baseline: Baseline, flat: Floats) -> "UnseenConditions":
+        """Raises `ValueError` if `flat` could not have given these numbers."""
+        stale, run = flat.tolist()
+        if stale not in (0, 1) or run not in range(_RESUMED_AFTER if stale else _STALE_AFTER):
+            raise ValueError("its count of unseen conditions is out of range")
+        restored = cls(baseline)
+        restored._stale = bool(stale)
+        restored._run = int(run)
+        return restored
+
+    def flat(self) -> Floats:
+        return np.array([self._stale, self._run], dtype=float)
+
+    def events(
+        self, samples: Floats, effects: Floats, unseen: NDArray[np.bool_], start: int
+    ) -> list[Event]:
+        if not (self._stale or self._run or unseen.any()):
+            return []
+        events = []
+        known = np.flatnonzero(unseen | np.isfinite(effects[:, 0]))
+        for row, novel in zip(known.tolist(), unseen[known].tolist(), strict=True):
+            self._run = self._run + 1 if novel != self._stale else 0
+            if self._run == (_RESUMED_AFTER if self._stale else _STALE_AFTER):
+                self._stale, self._run = novel, 0
+                suspects = (
+                    self._strangers(samples[row, self._baseline.given_columns]) if novel else ()
+                )
+                kind = "stale" if novel else "resumed"
+                events.append(Event(kind, start + row, suspects=suspects, reason=UNSEEN))
+        return events
+
+    def _strangers(self, values: Floats) -> tuple[Suspect, ...]:
+        """The given variables that are out of their range, or else in a new combination."""
+        conditions = self._baseline.conditions
+        assert conditions
+        values = np.where(np.isfinite(values), values.clip(-1e100, 1e100), conditions.mean)
+        low, high = conditions.bounds()
+        outside = (values < low) | (values > high)
+        if outside.any():
+            seen = np.where(outside, values.clip(conditions.low, conditions.high), values)
+        else:
+            seen = conditions.nearest(values)
+        distances = np.abs(values - seen) / conditions.scale
+        distances *= outside if outside.any() else distances >= distances.max() / 2
+        return moved(self._baseline.given, "condition", values, seen, distances, _STALE_AFTER)

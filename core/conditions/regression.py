@@ -1,0 +1,101 @@
+"""Fitting the effect of the given variables.
+
+The effect is a linear term plus Gaussian bumps at the centres of the history's conditions, fitted
+with a ridge. Width and ridge are chosen on stretches of the history that were held out.
+"""
+
+import math
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats
+from ..stats.covariance import constant
+from .model import Conditions
+
+_MOST_CENTRES = 60
+_ROWS_A_CENTRE = 25
+_MOST_CLUSTERED = 4000  # rows
+_FOLDS = 10
+_WIDTHS = (1.5, 3.0, 6.0)  # times the usual distance between neighbouring centres
+_RIDGES = (1e3, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # a row. The first leaves only the linear term.
+_WORTH_BENDING = 0.98  # a weaker ridge must cut the held-out squared error to this share
+_LEAST_RADIUS = 0.5  # standard deviations
+
+
+def fit_conditions(given: Floats, watched: Floats) -> tuple[Conditions, Floats]:
+    """The conditions, and each row's effects as they were predicted without its own stretch.
+
+    Limits that rest on those allow for the error of the regression.
+    """
+    mean = given.mean(axis=0)
+    scale = np.where(constant(given), 1e-5 * (np.abs(mean) + (mean == 0)), given.std(axis=0))
+    standard = (given - mean) / scale
+    centres = _cluster(standard)
+    squares = cdist(standard, centres, "sqeuclidean")
+    between = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
+    spacing = min(float(np.median(between.min(axis=1))), 2.0)
+    outcome = watched - watched.mean(axis=0)
+
+    fits = []
+    for width in spacing * np.array(_WIDTHS):
+        bumps = np.exp(-0.5 * squares / width**2)
+        features = np.column_stack([np.ones(len(given)), standard, bumps])
+        weights, held_out = _ridge(features, outcome, 1 + given.shape[1])
+        error = np.log(
+            ((outcome - held_out) ** 2).mean(axis=0) + 1e-8 * outcome.var(axis=0) + 1e-300
+        )
+        fits.append((float(error.sum()), float(width), weights, held_out))
+    _, width, weights, held_out = min(fits, key=lambda fit: fit[0])
+    conditions = Conditions(
+        mean=mean,
+        scale=scale,
+        low=given.min(axis=0),
+        high=given.max(axis=0),
+        centres=centres,
+        width=width,
+        radius=max(1.25 * math.sqrt(squares.min(axis=1).max()), _LEAST_RADIUS),
+        weights=weights,
+    )
+    return conditions, held_out - held_out.mean(axis=0)
+
+
+def _cluster(standard: Floats) -> Floats:
+    """k-means, started from points that are far apart, so that rare conditions get a centre."""
+    points = standard[:: math.ceil(len(standard) / _MOST_CLUSTERED)]
+    count = min(_MOST_CENTRES, max(len(standard) // _ROWS_A_CENTRE, 2))
+    chosen, distances = [0], cdist(points, points[:1])[:, 0]
+    while len(chosen) < count and distances.max() > 1e-3:
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, cdist(points, points[chosen[-1:]])[:, 0])
+    with warnings.catch_warnings(action="ignore"):  # a centre without members stays where it is
+        centres, _ = kmeans2(points, points[chosen], iter=10, minit="matrix")
+    return np.ascontiguousarray(centres, dtype=float)
+
+
+def _ridge(features: Floats, outcome: Floats, free: int) -> tuple[Floats, Floats]:
+    """The weights and the held-out predictions, each column at its own best ridge.
+
+    The first `free` features are all but unpenalised.
+    """
+    n, size = features.shape
+    parts = list(
+        zip(np.array_split(features, _FOLDS), np.array_split(outcome, _FOLDS), strict=True)
+    )
+    grams = np.array([x.T @ x for x, _ in parts])
+    moments = np.array([x.T @ y for x, y in parts])
+    gram, moment = grams.sum(axis=0), moments.sum(axis=0)
+    weights, held_out = np.zeros_like(moment), np.zeros_like(outcome)
+    least = np.full(outcome.shape[1], np.inf)
+    for ridge in _RIDGES:
+        penalty = n * np.diag(np.where(np.arange(size) < free, 1e-9, ridge))
+        others = np.linalg.solve(gram - grams + penalty, moment - moments)
+        predicted = np.vstack([x @ w for (x, _), w in zip(parts, others, strict=True)])
+        error = ((outcome - predicted) ** 2).sum(axis=0)
+        better = error < _WORTH_BENDING * least
+        least[better] = error[better]
+        weights[:, better] = np.linalg.solve(gram + penalty, moment)[:, better]
+        held_out[:, better] = predicted[:, better]
+    return weights, held_out

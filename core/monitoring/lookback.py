@@ -1,0 +1,79 @@
+"""What a monitor remembers of its samples: the last few, and some of the open alarm's.
+
+Suspects are found in the first. The second is what `accept` takes as the new normal.
+"""
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..baseline import Baseline
+from ..conditions.given import split
+from ..diagnosis.suspects import charted_values
+from .acceptance import AlarmRows, ProcessState
+from .recent import Recent
+
+ROWS_BEFORE = 2  # that it takes to know a differenced variable's step
+
+
+class Lookback:
+    __slots__ = ("_baseline", "alarm_rows", "recent")
+
+    def __init__(self, baseline: Baseline, recent: Recent, alarm_rows: AlarmRows | None) -> None:
+        self._baseline = baseline
+        self.recent = recent
+        self.alarm_rows = alarm_rows
+
+    @property
+    def alarm_age(self) -> int:
+        """The rows that have been scored in the open alarm."""
+        return self.alarm_rows.age if self.alarm_rows else 0
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """The last readings of the watched variables, and the given variables' effects on them."""
+        return self._split(self.recent.rows())
+
+    def charted(self) -> Floats:
+        """The last rows as the charts saw them."""
+        return self._charted(self.recent.rows())
+
+    def has_values(self, rows: int) -> bool:
+        """Whether there is any value in so many of the last rows."""
+        return not np.isnan(self.charted()[-rows:]).all()
+
+    def lately(self, rows: int, normal: Floats) -> ProcessState:
+        """The process in so many of the last rows. A variable without values is at `normal`."""
+        return self._state_of(self._with_steps(self.recent.rows())[-rows:], normal)
+
+    def present(self, normal: Floats) -> ProcessState:
+        """The process in the later half of the open alarm, or else in all the last rows."""
+        if self.alarm_rows and self.alarm_rows.age:
+            return self._state_of(self.alarm_rows.pairs, normal)
+        return self._state_of(self._with_steps(self.recent.rows()), normal)
+
+    def note_alarm_rows(self, samples: Floats, scored: Flags) -> None:
+        """Take more rows of the open alarm. `samples` begins with the ROWS_BEFORE them."""
+        self.alarm_rows = self.alarm_rows or AlarmRows(len(self._baseline.watched))
+        places = np.flatnonzero(scored)
+        wanted = places[self.alarm_rows.wanted(len(places))]
+        runs = samples[(wanted[:, None] + np.arange(ROWS_BEFORE + 1)).ravel()]
+        pairs = self._with_steps(runs)[ROWS_BEFORE :: ROWS_BEFORE + 1]
+        self.alarm_rows.add(len(places), pairs)
+
+    def _split(self, samples: Floats) -> tuple[Floats, Floats]:
+        if not self._baseline.conditions:
+            return samples, np.zeros(samples.shape)
+        readings, effects, _ = split(self._baseline, samples)
+        return readings, effects
+
+    def _charted(self, samples: Floats) -> Floats:
+        readings, effects = self._split(samples)
+        return charted_values(self._baseline, readings - effects)
+
+    def _with_steps(self, samples: Floats) -> Floats:
+        """Each row as it was charted, paired with its step from the one before."""
+        values = self._charted(samples)
+        return np.stack([values, np.diff(values, axis=0, prepend=np.nan)], axis=1)
+
+    def _state_of(self, pairs: Floats, normal: Floats) -> ProcessState:
+        sigma = np.sqrt(self._baseline.history_covariance.diagonal())
+        return ProcessState.of(pairs, normal, sigma, self._baseline.stepwise)

@@ -1,0 +1,130 @@
+"""`Tracker`: the interface of a method's Phase II. A `Monitor` holds one, and asks nothing else."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..baseline import Baseline
+from ..charts.frozen import frozen_now
+from ..compiling.stacks import Slot
+from ..diagnosis.suspects import Normal, Suspect, suspects_of_alarm, what_changed
+from ..points import Event
+from .acceptance import ProcessState
+from .alarm import check_rule
+from .kernel import Point, Stream
+from .lookback import Lookback
+
+NOTHING = np.zeros(0)
+_REPEATS = ("sensors.reading", "sensors.count")
+
+
+class Review(NamedTuple):
+    """What a tracker wants done before its next row."""
+
+    accept: bool = False  # take the state of the open alarm as normal
+    next_after: int | None = None  # rows, after which it wants another review
+
+
+class Tracker(ABC, Generic[Stream]):
+    """One stream's chart. Its `slot` holds all that the kernel reads and changes.
+
+    That state is a `NamedTuple` with the method `step` of `kernel.Steps`, an `AlarmRule` called
+    `alarm`, and `sensors` from `charts.frozen`. A subclass must have the abstract members. The
+    others suit most methods as they are.
+    """
+
+    __slots__ = ("baseline", "slot")
+
+    def __init__(self, baseline: Baseline, slot: Slot[Stream]) -> None:
+        self.baseline = baseline
+        self.slot = slot
+
+    @property
+    @abstractmethod
+    def saved_fields(self) -> tuple[str, ...]:
+        """The paths of what the kernel changes. Their order is a stored format: only add to it."""
+
+    @abstractmethod
+    def resume(self, fields: Floats, accepted: Floats) -> None:
+        """On a new tracker, go on from saved values. Raises `ValueError` if they are damaged."""
+
+    @abstractmethod
+    def normal(self) -> Normal:
+        """The process that samples are now compared with."""
+
+    @abstractmethod
+    def adopt(self, present: ProcessState, last_row: Floats) -> None:
+        """Make this state the normal one, put the charts at their centres, and end any alarm."""
+
+    def saved_values(self) -> Floats:
+        return np.concatenate(self.slot.fields(self.saved_fields), dtype=float)
+
+    def saved_repeats(self) -> Floats:
+        return np.concatenate(self.slot.fields(_REPEATS))
+
+    def resume_repeats(self, saved: Floats) -> None:
+        """A state of version 1 has none."""
+        if np.isnan(saved).any():
+            raise ValueError("a sensor's repeats are not numbers")
+        if len(saved):
+            readings, counts = self.slot.fields(_REPEATS)
+            readings[:], counts[:] = saved.reshape(2, -1)
+
+    def saved_acceptance(self) -> Floats:
+        """Whatever an accepted state has changed that `saved_fields` does not hold."""
+        return NOTHING
+
+    @property
+    def alarm(self) -> bool:
+        return bool(self.slot.fields(("alarm.raised",))[0][0])
+
+    @property
+    def needs_review(self) -> bool:
+        """Whether `review` has work to do although no alarm is open."""
+        return False
+
+    def review(self, lookback: Lookback) -> Review:
+        """Called between rows, in an alarm and while `needs_review`."""
+        return Review()
+
+    def notices(self, point: Point, lookback: Lookback) -> list[Event]:
+        """The events of the last row, other than raising or clearing an alarm."""
+        return []
+
+    def suspects(
+        self, scores: dict[str, float], point: Point, lookback: Lookback
+    ) -> tuple[Suspect, ...]:
+        """Of an alarm that the last row raised. `scores` are of the charts out of limits."""
+        readings, effects = lookback.readings()
+        frozen = int(point.frozen)
+        return suspects_of_alarm(self.baseline, self.normal(), readings, effects, scores, frozen)
+
+    def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
+        """Take the present state as normal, and return how it differs from the old one."""
+        before = self.normal()
+        present = lookback.present(before.mean)
+        readings, effects = lookback.readings()
+        frozen = np.flatnonzero(frozen_now(self._parts.sensors)).tolist()
+        rows = lookback.alarm_age
+        changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
+        self.adopt(present, lookback.charted()[-1])
+        return changes
+
+    def _fill(self, values: Floats) -> None:
+        """Put saved values into `saved_fields`. Raises `ValueError` for one that does not fit."""
+        if not np.isfinite(values).all():
+            raise ValueError("it holds a value that is not a finite number")
+        begin = 0
+        for field in self.slot.fields(self.saved_fields):
+            field[:] = values[begin : begin + len(field)]
+            begin += len(field)
+        if (self.saved_values() != values).any():
+            raise ValueError("a count is not a whole number, or a flag is neither 0 nor 1")
+        check_rule(self._parts.alarm)
+
+    @property
+    def _parts(self) -> Any:
+        """The stream's state, for the parts that every method has."""
+        return self.slot.state

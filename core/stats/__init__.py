@@ -1,0 +1,1 @@
+"""Numerical helpers: run lengths, covariances, time series and Cholesky factors."""
