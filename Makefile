@@ -22,12 +22,17 @@ QUICK_TESTS := tests/core tests/test_released.py tests/test_docstrings.py \
 	--ignore tests/connector/decode/test_formats.py --ignore tests/connector/stream/test_clocks.py \
 	--deselect tests/core/test_paper.py::test_the_four_simulated_scenarios
 
-.PHONY: help demo demo-kafka test test-quick lint bench stack-up stack-down
+# Those of the core that also run with the compiler off. The others calibrate, which simulates
+# 150,000 rows or more, and takes plain Python a minute for each fit.
+UNCOMPILED_TESTS := $(patsubst %,tests/core/test_%.py,plain_versions safety paper arl) \
+	--deselect tests/core/test_paper.py::test_the_four_simulated_scenarios
+
+.PHONY: help demo demo-kafka test test-quick test-uncompiled lint bench stack-up stack-down
 .PHONY: install-dev kernels check-python
 .NOTPARALLEL:
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' Makefile
 
 demo: $(INSTALLED) ## Run the demo in one process; needs only Python 3.11+
 	$(BIN)/driftline demo
@@ -35,11 +40,14 @@ demo: $(INSTALLED) ## Run the demo in one process; needs only Python 3.11+
 demo-kafka: $(INSTALLED) stack-up ## Run the demo through real Kafka and InfluxDB
 	$(BIN)/driftline demo --kafka 127.0.0.1:19092 --influxdb http://127.0.0.1:18086
 
-test: kernels stack-up ## Run the tests; ARGS goes to pytest
+test: kernels stack-up test-uncompiled ## Run the tests; ARGS goes to pytest
 	$(PYTEST) --numprocesses 4 $(ARGS)
 
 test-quick: kernels ## Run the quick tests; needs only Python 3.11+
 	$(PYTEST) --numprocesses 2 $(QUICK_TESTS) $(ARGS)
+
+test-uncompiled: $(INSTALLED_DEV) ## Run the core's quick tests as plain Python, without numba's compiler
+	NUMBA_DISABLE_JIT=1 $(PYTEST) --numprocesses 2 $(UNCOMPILED_TESTS)
 
 lint: $(INSTALLED_DEV) ## Run ruff, mypy, the import rules and the container files' checks
 	$(BIN)/ruff check .

@@ -22,7 +22,7 @@ from driftline.connector.config.model import Config
 from driftline.connector.console.rows import Row
 from driftline.connector.console.web import Press
 from driftline.connector.decode.formats import NAMES
-from driftline.connector.stream.events import Event
+from driftline.connector.stream.events import StreamEvent
 from tests.released_outputs import outputs
 
 ROOT = Path(__file__).parents[1]
@@ -51,7 +51,7 @@ def surface():
     found += _commands("driftline", typer.main.get_command(app))
     found += _keys("config", Config)
     found += [f"config.streams.format: {name}" for name in NAMES]
-    found += _fields("event", msgspec.inspect.type_info(Event))
+    found += _fields("event", msgspec.inspect.type_info(StreamEvent))
     found += _fields("console stream", msgspec.inspect.type_info(Row))
     found += _fields("console command", msgspec.inspect.type_info(Press))
     return set(found)

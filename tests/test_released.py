@@ -9,7 +9,7 @@ from driftline.connector.broker.client import BrokerError
 from driftline.connector.cli import check
 from driftline.connector.errors import Fatal, UserError
 from driftline.connector.routing import catalog
-from driftline.connector.stream.events import Event
+from driftline.connector.stream.events import StreamEvent
 from driftline.connector.version import version
 from driftline.connector.worker.status import Status
 from driftline.core import InputError
@@ -32,7 +32,7 @@ def test_new_fields_follow_the_old_ones():
     world.settle(world.worker())
     fields = world.last_point("one").decode().split(" ")[1].split(",")
     assert [field.partition("=")[0] for field in fields][:9] == POINT.split()
-    assert list(Event.__struct_fields__[:19]) == EVENT.split()
+    assert list(StreamEvent.__struct_fields__[:19]) == EVENT.split()
 
 
 def test_a_config_without_new_keys_gets_no_new_topic_and_no_new_kind_of_event():

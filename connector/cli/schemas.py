@@ -1,19 +1,23 @@
 """JSON Schemas, generated from the code: of the config, for editors, and of events."""
 
+import re
 from typing import Any
 
 import msgspec
 
 from ..config.model import Config
 from ..config.stream import OVERRIDABLE
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 
 _DRAFT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 _VARIABLE = {"type": "string", "pattern": r"\$\{.+\}"}
 
 
 def event_schema() -> dict[str, Any]:
-    return _DRAFT | msgspec.json.schema(Event)
+    """Its parts keep their short published names, from which consumers may generate classes."""
+    text = msgspec.json.encode(msgspec.json.schema(StreamEvent)).decode()
+    text = re.sub(r"\b(?:Stream(?=Event\b)|Event(?=[A-Z]))", "", text)
+    return _DRAFT | msgspec.json.decode(text, type=dict[str, Any])
 
 
 def config_schema() -> dict[str, Any]:

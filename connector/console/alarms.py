@@ -6,14 +6,14 @@ A snapshot has the event too, but on a large plant that is saved up to half a mi
 import msgspec
 
 from ..broker.client import BrokerClient, Partition
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 
 
 class RecentAlarms:
     """Those raised since the first `catch_up`, and not yet cleared. For one thread."""
 
     def __init__(self, client: BrokerClient, topic: str) -> None:
-        self.raised: dict[str, Event] = {}  # by id
+        self.raised: dict[str, StreamEvent] = {}  # by id
         self._client = client
         self._topic = topic
         self._positions: dict[Partition, int] = {}
@@ -32,7 +32,7 @@ class RecentAlarms:
 
     def _apply(self, value: bytes) -> None:
         try:
-            event = msgspec.json.decode(value, type=Event)
+            event = msgspec.json.decode(value, type=StreamEvent)
         except (msgspec.DecodeError, UnicodeDecodeError):  # another writer's, or a later release's
             return
         if event.kind == "raised":

@@ -16,7 +16,7 @@ from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.topic import StateTopic
 from ..stream.announced import AnnouncedState
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 from ..stream.sections import integers
 
 log = structlog.get_logger()
@@ -44,7 +44,7 @@ class Saved(msgspec.Struct, frozen=True):
     monitoring: bool
     history_bytes: int
     interval: float | None  # seconds between samples
-    raised: Event | None
+    raised: StreamEvent | None
     baseline: records.Chunked | None
 
 
@@ -191,6 +191,8 @@ def _saved(snapshot: records.Snapshot) -> Saved:
         monitoring="monitor" in snapshot.sections,
         history_bytes=chunks.size(sections["history"]),
         interval=median(steps) / 1e9 if steps else None,
-        raised=msgspec.msgpack.decode(raised, type=Event) if raised and not raised_chunks else None,
+        raised=msgspec.msgpack.decode(raised, type=StreamEvent)
+        if raised and not raised_chunks
+        else None,
         baseline=snapshot.sections.get("baseline"),
     )

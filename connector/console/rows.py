@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import msgspec
 
 from ..stream.announced import AnnouncedState
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 from ..stream.orders import Shelf, Signature
 from ..stream.samples import sample_bytes
 from ..stream.spec import Spec
@@ -37,7 +37,7 @@ class StreamView(msgspec.Struct, frozen=True):
 
     row: Row
     spec: Spec
-    raised: Event | None
+    raised: StreamEvent | None
     fitted: Fitted | None
     asked_per_hour: float  # false alarms; 0 if it is not known, or the stream can raise none
 
@@ -46,7 +46,7 @@ def new_entry(
     spec: Spec,
     summary: Summary,
     fitted: Fitted | None,
-    recent: Mapping[str, Event],
+    recent: Mapping[str, StreamEvent],
     has_worker: bool,
 ) -> StreamView:
     """`recent` has the `raised` events that a snapshot may not have yet, by id."""

@@ -24,7 +24,7 @@ from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.catalog import Catalog
 from ..routing.router import Router
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 from ..stream.output import Output
 from ..stream.stream import Stream
 from ..worker.loop import Worker
@@ -89,7 +89,9 @@ def show_demo(broker: str | None, influx_url: str | None, page: Path | None) -> 
         records = list(client.read({Partition(kafka.alarm_topic, n): 0 for n in partitions}))
         page = page or Path(tempfile.mkdtemp(prefix="driftline-"), "demo.html")
         _report(client, config, page)
-        events = [msgspec.json.decode(record.value or b"", type=Event) for _, record in records]
+        events = [
+            msgspec.json.decode(record.value or b"", type=StreamEvent) for _, record in records
+        ]
     console.print(_table(events))
     if broker:
         console.print(f"The events are on the topic {kafka.alarm_topic}.")
@@ -172,7 +174,7 @@ def _publish(client: BrokerClient, name: str) -> None:
         client.commit([Message(f"{name}.{line}", line.encode(), value) for value in values], {})
 
 
-def _table(events: list[Event]) -> Table:
+def _table(events: list[StreamEvent]) -> Table:
     table = Table("Injected fault", "Sample", "What Driftline said")
     for line, (description, faults) in LINES.items():
         cause = f"{line}: {description}" + "".join(f" ({f.start}-{f.end})" for f in faults)

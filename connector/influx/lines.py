@@ -14,7 +14,7 @@ import numpy as np
 
 from driftline.core import FIELDS, Baseline, Floats
 
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 from ..stream.output import Charted, ChartedRuns
 from ..stream.spec import Spec
 
@@ -145,7 +145,7 @@ def _filled(templates: list[bytes], columns: list[np.ndarray], gaps: list[bytes]
     return lines
 
 
-def event_line(event: Event, time: int) -> bytes:
+def event_line(event: StreamEvent, time: int) -> bytes:
     tags = {"stream": event.stream, "kind": event.kind, **event.tags}
     if event.variable:  # two sensors can die at one time, and would then be one point
         tags["variable"] = re.sub(r"[\x00-\x1f\x7f\\]", "_", event.variable[:200])

@@ -5,7 +5,7 @@ import numpy as np
 from driftline import core
 from driftline.core import Floats
 
-from ..stream.events import Event
+from ..stream.events import StreamEvent
 from ..stream.output import Output
 from ..stream.samples import Samples
 from .envelope import Envelope
@@ -22,10 +22,10 @@ _UNSEEN = "unseen_conditions"
 class Episode:
     """An event with its row, and the event that ended it, if one has."""
 
-    def __init__(self, event: Event, row: int) -> None:
+    def __init__(self, event: StreamEvent, row: int) -> None:
         self.event = event
         self.row = row
-        self.end: Event | None = None
+        self.end: StreamEvent | None = None
         self.end_row: int | None = None
 
 
@@ -36,12 +36,12 @@ class Episodes:
         self.count = 0
         self.listed: list[Episode] = []
 
-    def begin(self, event: Event, row: int) -> None:
+    def begin(self, event: StreamEvent, row: int) -> None:
         self.count += 1
         if self.count <= MOST_LISTED:
             self.listed.append(Episode(event, row))
 
-    def finish(self, event: Event, row: int) -> None:
+    def finish(self, event: StreamEvent, row: int) -> None:
         if 0 < self.count <= MOST_LISTED:
             self.listed[-1].end = event
             self.listed[-1].end_row = row
@@ -88,7 +88,7 @@ class Recording:
                 self.lbfs = np.concatenate((self.lbfs, points.lbf[~points.alarm]))
             self._draw(samples, baseline, series)
 
-    def _note(self, event: Event, row: int) -> None:
+    def _note(self, event: StreamEvent, row: int) -> None:
         if event.kind == "raised":
             self.alarms.begin(event, row)
         elif event.kind == "cleared":

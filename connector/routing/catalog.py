@@ -11,7 +11,7 @@ from ..config.tags import check_tag
 from ..decode.formats import format_named
 from ..decode.readings import Decoder, Options
 from ..files.baselines import load_baselines
-from ..stream.spec import Settings, Spec
+from ..stream.spec import Spec, StreamSettings
 
 _REPARTITION = ".repartition"
 _LONGEST_TOPIC = 249  # characters, which is Kafka's limit
@@ -22,7 +22,9 @@ class Catalog:
         """Raises `UserError` for a baseline file that cannot be used."""
         self.config = config
         baselines = load_baselines(config) if baselines is None else baselines
-        self._settings = {name: Settings(c, baselines.get(name)) for name, c in config.named()}
+        self._settings = {
+            name: StreamSettings(c, baselines.get(name)) for name, c in config.named()
+        }
         self._decoders: dict[Options, Decoder] = {}
         # The entries of each topic that is named, of each pattern and of each repartition topic.
         self.topics: dict[str, list[str]] = {}

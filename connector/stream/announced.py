@@ -11,7 +11,7 @@ from typing import Literal
 import msgspec
 
 from ..decode.times import format_time
-from .events import Event, Kind, Moved, Reason, TimedEvent, new_event
+from .events import Kind, Moved, Reason, StreamEvent, TimedEvent, new_event
 from .orders import Refusal, Shelf, Signature
 from .output import Output
 
@@ -148,7 +148,9 @@ class Announced:
                 self._close_alarm("a later alarm takes its place", timed.time - 1, output)
             self._publish(timed, output)
 
-    def agree_with(self, in_alarm: bool, raised: Event | None, now: float, output: Output) -> None:
+    def agree_with(
+        self, in_alarm: bool, raised: StreamEvent | None, now: float, output: Output
+    ) -> None:
         """Make the last word the chart's. Its alarm began with `raised`, if that is known."""
         self._state.counted_repeats = 0
         if not in_alarm:
@@ -210,7 +212,7 @@ class Announced:
         self,
         signature: Signature | None,
         in_alarm: bool,
-        raised: Event | None,
+        raised: StreamEvent | None,
         now: float,
         output: Output,
     ) -> None:
@@ -280,7 +282,7 @@ class Announced:
             event.suspects = []
             self._publish(TimedEvent(event, time), output)
 
-    def _raise_again(self, raised: Event | None, now: float, output: Output) -> None:
+    def _raise_again(self, raised: StreamEvent | None, now: float, output: Output) -> None:
         """With a new id, since consumers may drop one that they have seen."""
         event, time = self._own_event("raised", "is still out of control", now)
         event.charts = []
@@ -307,5 +309,5 @@ class Announced:
         return state.own_time
 
 
-def _pages(event: Event) -> bool:
+def _pages(event: StreamEvent) -> bool:
     return event.kind == "raised" or (event.kind == "stale" and event.variable is None)

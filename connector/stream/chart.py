@@ -11,7 +11,16 @@ from driftline import core
 from driftline.core import Integers, Recent, group_of, update_together
 
 from ..decode.times import format_time
-from .events import Event, EventFactory, EventsByRun, Kind, Moved, Reason, Suspect, TimedEvent
+from .events import (
+    EventFactory,
+    EventsByRun,
+    EventSuspect,
+    Kind,
+    Moved,
+    Reason,
+    StreamEvent,
+    TimedEvent,
+)
 from .onsets import Onsets
 from .output import Charted, ChartedRuns, Output
 from .runs import Runs
@@ -21,7 +30,7 @@ from .spec import Spec
 from .wording import event_text, moment_text, moved_text
 
 
-class Chart:
+class StreamChart:
     __slots__ = (
         "_accepted_at",
         "_events",
@@ -40,7 +49,7 @@ class Chart:
         self._events = events
         self._times = self._ring(np.zeros(0, np.int64))
         self._onsets = Onsets()
-        self._raised: Event | None = None
+        self._raised: StreamEvent | None = None
         self._accepted_at = 0
 
     @property
@@ -52,7 +61,7 @@ class Chart:
         return self._monitor.alarm
 
     @property
-    def raised(self) -> Event | None:
+    def raised(self) -> StreamEvent | None:
         """The event that began the present alarm. A version 1 snapshot has none."""
         return self._raised
 
@@ -82,7 +91,7 @@ class Chart:
         self._accepted_at = time
 
     @staticmethod
-    def add_all(charts: Sequence["Chart"], runs: Runs, output: Output) -> EventsByRun:
+    def add_all(charts: Sequence["StreamChart"], runs: Runs, output: Output) -> EventsByRun:
         """Chart a run for each into `output`. They must be of one `group`, and no run empty."""
         samples = runs.samples
         monitors = [chart._monitor for chart in charts]
@@ -116,7 +125,7 @@ class Chart:
         if "accepted" in sections:
             self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
         if "raised" in sections:
-            self._raised = msgspec.msgpack.decode(sections["raised"], type=Event)
+            self._raised = msgspec.msgpack.decode(sections["raised"], type=StreamEvent)
 
     def _ring(self, times: Integers) -> Recent:
         length = self._monitor.window
@@ -170,11 +179,11 @@ class Chart:
         event.suspects = self._suspects(change, times)
         return timed
 
-    def _suspects(self, change: core.Event, times: Integers) -> list[Suspect]:
+    def _suspects(self, change: core.Event, times: Integers) -> list[EventSuspect]:
         suspects = []
         for suspect in change.suspects:
             onset = self._events.shown(self._onsets.of_suspect(suspect, change, times))
-            suspects.append(msgspec.convert({**vars(suspect), "since": onset}, Suspect))
+            suspects.append(msgspec.convert({**vars(suspect), "since": onset}, EventSuspect))
         return suspects
 
 

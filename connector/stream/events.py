@@ -29,7 +29,7 @@ Time = Annotated[
 ]
 
 
-class Suspect(msgspec.Struct):
+class EventSuspect(msgspec.Struct):
     """A variable behind an event, in its own units."""
 
     name: str
@@ -43,7 +43,7 @@ class Suspect(msgspec.Struct):
     since: Time
 
 
-class Finding(msgspec.Struct):
+class EventFinding(msgspec.Struct):
     """Something about a Phase I history that needs a look."""
 
     kind: str
@@ -51,7 +51,7 @@ class Finding(msgspec.Struct):
     message: str
 
 
-class Source(msgspec.Struct):
+class EventSource(msgspec.Struct):
     """The message that caused an event."""
 
     topic: str
@@ -59,7 +59,7 @@ class Source(msgspec.Struct):
     offset: int
 
 
-class Event(msgspec.Struct, kw_only=True, omit_defaults=True):
+class StreamEvent(msgspec.Struct, kw_only=True, omit_defaults=True):
     """A change in the state of a stream."""
 
     schema: Literal[1]
@@ -73,14 +73,14 @@ class Event(msgspec.Struct, kw_only=True, omit_defaults=True):
     lcl: float | None = None
     ucl: float | None = None
     score: float | None = None
-    suspects: list[Suspect] | None = None
+    suspects: list[EventSuspect] | None = None
     since: Time | None = None
     alarm_id: str | None = None
     variable: str | None = None
     verdict: str | None = None
-    findings: list[Finding] | None = None
+    findings: list[EventFinding] | None = None
     message: str
-    source: Source | None = None
+    source: EventSource | None = None
     reason: Reason | None = None
     by: str | None = None
     note: str | None = None
@@ -95,13 +95,13 @@ def new_event(
     text: str,
     variable: str | None = None,
     reason: Reason | None = None,
-) -> Event:
+) -> StreamEvent:
     """An event whose id depends only on what it is about."""
     subject = [stream, kind, time, variable]
     if reason:  # an event without one keeps the id that every release has given it
         subject.append(reason)
     identity = hashlib.sha256(msgspec.json.encode(subject))
-    return Event(
+    return StreamEvent(
         schema=1, id=identity.hexdigest()[:24], kind=kind, stream=stream, time=format_time(time),
         tags=tags, variable=variable, reason=reason, message=f"{stream} {text}",
     )  # fmt: skip
@@ -110,12 +110,12 @@ def new_event(
 class Moved(NamedTuple):
     """How a state that an operator accepts differs from the old normal."""
 
-    suspects: list[Suspect]
+    suspects: list[EventSuspect]
     text: str
 
 
 class TimedEvent(NamedTuple):
-    event: Event
+    event: StreamEvent
     time: int  # nanoseconds
 
 
@@ -145,7 +145,7 @@ class EventFactory:
         event = new_event(self.stream, self.tags, kind, time, text, variable, reason)
         event.time = self.shown(time)
         if self.source:
-            event.source = Source(*self.source, int(samples.offsets[row]))
+            event.source = EventSource(*self.source, int(samples.offsets[row]))
         return TimedEvent(event, time)
 
     def shown(self, time: int) -> str | int:

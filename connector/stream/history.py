@@ -28,7 +28,7 @@ def fit_at_once(job: Callable[[], core.Baseline]) -> Fit:
     return future
 
 
-class History:
+class Phase1Samples:
     __slots__ = ("_config", "_fit", "_fitter", "_samples", "_timed", "_waiting")
 
     def __init__(self, config: StreamConfig, fitter: Fitter, timed: bool) -> None:
@@ -55,7 +55,7 @@ class History:
         return len(self._waiting.snapshot())
 
     @staticmethod
-    def add_all(histories: Sequence["History"], runs: Runs) -> None:
+    def add_all(histories: Sequence["Phase1Samples"], runs: Runs) -> None:
         """The samples wait for `fill_all`."""
         data = packed(runs.samples)
         edges = (runs.bounds * sample_bytes(runs.samples.rows.shape[1])).tolist()
@@ -63,7 +63,7 @@ class History:
             history._waiting.add_packed(data[begin:end])
 
     @staticmethod
-    def fill_all(histories: Sequence["History"]) -> Runs:
+    def fill_all(histories: Sequence["Phase1Samples"]) -> Runs:
         """Take as many of the waiting samples as there is room for, and return them."""
         variables = len(histories[0]._config.variables)
         taken = [history._fill() for history in histories]

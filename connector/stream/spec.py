@@ -26,7 +26,7 @@ _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class StreamSettings:
     """A stream's config and baseline file, which the streams of one entry share."""
 
     config: StreamConfig
@@ -79,7 +79,7 @@ class Spec:
     entry: str
     values: tuple[str, ...]  # of the entry's `split_by`
     tags: dict[str, str]
-    settings: Settings
+    settings: StreamSettings
 
     @property
     def config(self) -> StreamConfig:

@@ -10,9 +10,9 @@ from ..broker.client import Partition
 from ..decode.readings import Arrival
 from ..errors import InvalidMessage
 from .announced import Acceptance, Announced
-from .chart import Chart
-from .events import Event, EventFactory, Finding, TimedEvent
-from .history import Fit, Fitter, History, fit_at_once
+from .chart import StreamChart
+from .events import EventFactory, EventFinding, StreamEvent, TimedEvent
+from .history import Fit, Fitter, Phase1Samples, fit_at_once
 from .liveness import Liveness, PartitionView
 from .orders import Command, Refusal, Shelf, check_acceptable
 from .output import Output, Rejected
@@ -55,7 +55,7 @@ class Stream:
         self._reader = spec.settings.reader
         self._sampler = new_sampler(spec)
         self._sensors = Sensors(spec.config.variables, self._events, spec.settings.fleet)
-        self._history = History(spec.config, fitter, timed)
+        self._history = Phase1Samples(spec.config, fitter, timed)
         self._chart = self._new_chart(spec.baseline) if spec.baseline else None
         self._liveness = Liveness(spec.config, now)
 
@@ -259,7 +259,7 @@ class Stream:
 
     @staticmethod
     def _learn_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
-        History.add_all([stream._history for stream in streams], runs)
+        Phase1Samples.add_all([stream._history for stream in streams], runs)
         if filling := [stream for stream in streams if not stream._history.full]:
             Stream._fill_all(filling, output)
         for stream in streams:
@@ -268,7 +268,7 @@ class Stream:
 
     @staticmethod
     def _fill_all(streams: Sequence["Stream"], output: Output) -> None:
-        taken = History.fill_all([stream._history for stream in streams])
+        taken = Phase1Samples.fill_all([stream._history for stream in streams])
         output.counts["learned"] += len(taken.samples.times)
         for n, events in Sensors.watch_all([s._sensors for s in streams], taken).items():
             streams[n]._announce(events, output)
@@ -276,7 +276,7 @@ class Stream:
     @staticmethod
     def _chart_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
         of_sensors = Sensors.watch_all([stream._sensors for stream in streams], runs)
-        of_charts = Chart.add_all([s._chart for s in streams if s._chart], runs, output)
+        of_charts = StreamChart.add_all([s._chart for s in streams if s._chart], runs, output)
         for stream, count in zip(streams, runs.lengths.tolist(), strict=True):
             stream._liveness.note_points(count)
         for n in sorted(of_sensors.keys() | of_charts.keys()):
@@ -293,7 +293,7 @@ class Stream:
             samples = samples.part(~before)
         self._chart_all([self], Runs.single(samples), output)
 
-    def _alarm(self) -> tuple[bool, Event | None]:
+    def _alarm(self) -> tuple[bool, StreamEvent | None]:
         """Whether the chart is in alarm, and the event that began it."""
         return (self._chart.in_alarm, self._chart.raised) if self._chart else (False, None)
 
@@ -319,9 +319,9 @@ class Stream:
         if chart := self._chart:
             chart.accept_again(acceptance.time)
 
-    def _new_chart(self, baseline: core.Baseline, follows_history: bool = False) -> Chart:
+    def _new_chart(self, baseline: core.Baseline, follows_history: bool = False) -> StreamChart:
         monitor = core.Monitor(baseline, follows_history, fleet=self.spec.settings.fleet)
-        return Chart(self.spec, monitor, self._events)
+        return StreamChart(self.spec, monitor, self._events)
 
     def _end_phase1(self, fit: Fit, history: Samples, output: Output) -> None:
         count = len(history.times)
@@ -339,7 +339,7 @@ class Stream:
         self._announce([(count - 1, timed)], output)
 
     def _ready_event(self, baseline: core.Baseline, history: Samples) -> TimedEvent:
-        findings = [Finding(f.kind, list(f.variables), f.message) for f in baseline.findings]
+        findings = [EventFinding(f.kind, list(f.variables), f.message) for f in baseline.findings]
         text = " ".join(["is monitored.", baseline.verdict, *(f.message for f in findings)])
         timed = self._events.at_sample("baseline_ready", history, len(history.times) - 1, text)
         timed.event.verdict = baseline.verdict

@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..compiling.decorators import inner_method
 from ..compiling.records import Record
-from ..stats.cholesky import half_log_determinant, leave_out, squared_length, whiten
+from ..stats.cholesky import half_log_determinant, leave_out, squared_length, whiten_entry
 from .sample import Sample
 
 
@@ -86,11 +86,12 @@ class Reference(NamedTuple):
 
     @inner_method
     def whiten_sample(self, sample: Sample) -> None:
+        # Each entry waits for the one before it, so the three solves go quicker side by side.
         for j in range(len(self.mean)):
             sample.white_level[j] = 0.0 if self.differenced[j] else sample.deviation[j]
-        whiten(self.target_factor, sample.deviation, sample.white_deviation)
-        whiten(self.level_factor, sample.white_level, sample.white_level)
-        whiten(self.forecast_factor, sample.error, sample.white_error)
+            whiten_entry(self.target_factor, sample.deviation, sample.white_deviation, j)
+            whiten_entry(self.level_factor, sample.white_level, sample.white_level, j)
+            whiten_entry(self.forecast_factor, sample.error, sample.white_error, j)
         if not sample.is_complete():
             leave_out(self.target_factor, sample.unusable, sample.white_deviation, sample.workspace)
             leave_out(self.level_factor, sample.absent, sample.white_level, sample.workspace)

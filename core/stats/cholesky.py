@@ -12,7 +12,7 @@ from ..arrays import Flags, Floats
 from ..compiling.decorators import INNER_OPTIONS, inner
 
 
-@register_jitable(**INNER_OPTIONS, fastmath={"reassoc"})  # type: ignore[untyped-decorator]
+@register_jitable(**INNER_OPTIONS, forceinline=True, fastmath={"reassoc"})  # type: ignore[untyped-decorator]
 def dot(first: Floats, second: Floats, count: int) -> float:
     """The dot product of the first `count` entries. The processor may add several at once."""
     total = 0.0
@@ -42,7 +42,13 @@ def multiply(vector: Floats, scale: float) -> None:
 def whiten(factor: Floats, vector: Floats, result: Floats) -> None:
     """result = L⁻¹x, by forward substitution. `result` may be `vector` itself."""
     for i in range(len(vector)):
-        result[i] = (vector[i] - dot(factor[i], result, i)) * (1 / factor[i, i])
+        whiten_entry(factor, vector, result, i)
+
+
+@inner
+def whiten_entry(factor: Floats, vector: Floats, result: Floats, i: int) -> None:
+    """One step of `whiten`, once the entries before it are known."""
+    result[i] = (vector[i] - dot(factor[i], result, i)) * (1 / factor[i, i])
 
 
 @inner

@@ -1,4 +1,4 @@
-"""Each chart in plain numpy, for complete rows with no gaps. The compiled ones are held to these."""
+"""Each chart in plain numpy, for complete rows with no gaps. Tests hold the compiled ones to it."""
 
 import numpy as np
 

@@ -14,7 +14,7 @@ from driftline.connector.influx.lines import point_lines, variable_tag
 from driftline.connector.stream.output import ChartedRuns
 from driftline.connector.stream.runs import Runs
 from driftline.connector.stream.samples import Samples
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 from driftline.core import update_together
 from tests.servers import INFLUX, query
 
@@ -25,7 +25,7 @@ HISTORY = 300
 
 def charted(rows, names, store=True, **chart):
     config = StreamConfig(topic="t", variables=names, store_variables=store)
-    spec = Spec("line 1", "line", (), {"site": "100% north"}, Settings(config, None))
+    spec = Spec("line 1", "line", (), {"site": "100% north"}, StreamSettings(config, None))
     baseline = core.fit(rows[:HISTORY], names, **chart)
     later = rows[HISTORY:]
     times = np.arange(len(later)) + 1_767_225_600 * 10**9
@@ -101,7 +101,7 @@ def test_an_override_turns_it_on_and_restarts_nothing(tmp_path):
     entry = hall(tmp_path, "overrides: {press: {store_variables: true}}")
     press = entry.overrides["press"]
     assert (entry.store_variables, press.store_variables) == (False, True)
-    assert Settings(press, None).digests == Settings(entry, None).digests
+    assert StreamSettings(press, None).digests == StreamSettings(entry, None).digests
 
 
 def test_a_tag_with_the_name_of_a_field_is_refused(tmp_path):

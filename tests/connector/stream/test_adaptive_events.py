@@ -14,7 +14,7 @@ from driftline.connector.decode.times import format_time
 from driftline.connector.influx.lines import event_line, point_lines
 from driftline.connector.stream.events import new_event
 from driftline.connector.stream.output import Output
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 from driftline.connector.stream.stream import Stream
 from tests import weather
 
@@ -23,7 +23,7 @@ SECOND, HOUR = 10**9, 3600 * 10**9
 
 def run(rows, interval=SECOND, batch=10_000, chart=weather.CHART):
     config = StreamConfig.model_validate({"topic": "t", **weather.LINE, "chart": chart})
-    stream, output = Stream(Spec("line", "line", (), {}, Settings(config, None))), Output()
+    stream, output = Stream(Spec("line", "line", (), {}, StreamSettings(config, None))), Output()
     arrivals = [
         (n, 0, {"timestamp": n * interval // SECOND, **dict(zip(weather.NAMES, row, strict=True))})
         for n, row in enumerate(rows.tolist())

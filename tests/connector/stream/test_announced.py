@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from driftline.connector.stream.announced import Announced, AnnouncedState, Stale
-from driftline.connector.stream.events import Source, TimedEvent, new_event
+from driftline.connector.stream.events import EventSource, TimedEvent, new_event
 from driftline.connector.stream.output import Output
 
 SECOND = 10**9
@@ -13,7 +13,7 @@ SECOND = 10**9
 def caused(kind, offset, second=None, reason=None):
     time = (offset if second is None else second) * SECOND
     event = new_event("one", {}, kind, time, "text", reason=reason)
-    event.source = Source("t", 0, offset)
+    event.source = EventSource("t", 0, offset)
     return TimedEvent(event, time)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from driftline.connector.config.stream import StreamConfig
 from driftline.connector.stream.output import Output
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 from driftline.connector.stream.stream import Stream
 from tests.processes import autoregression, equicorrelated
 
@@ -36,7 +36,7 @@ class Run:
             parts = [{"a": a}, {"b": b}] if kind == "assembled" else [{"a": a, "b": b}]
             readings += [time | part for part in parts]
         output = Output()
-        stream = Stream(Spec("s", "s", (), {}, Settings(config, None)))
+        stream = Stream(Spec("s", "s", (), {}, StreamSettings(config, None)))
         stream.take([(offset, 0, reading) for offset, reading in enumerate(readings)], output)
         stream.finish(output)
         self.baseline = stream.learned_baseline

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from driftline.connector.config.stream import StreamConfig
 from driftline.connector.stream.output import Output
 from driftline.connector.stream.sampler import new_sampler
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 
 NAN, T0 = np.nan, 1_767_225_600
 ASSEMBLE = {"assemble": {"interval": "10s", "lateness": "5s", "hold": "30s"}}
@@ -17,7 +17,7 @@ ASSEMBLE = {"assemble": {"interval": "10s", "lateness": "5s", "hold": "30s"}}
 def run(readings, cuts=(), **keys):
     """Seconds from T0, rows, gaps and rejections, with a restart at each cut."""
     config = StreamConfig(**{"topic": "t", "variables": ["a", "b"], "time": "t", **keys})
-    spec = Spec("s", "s", (), {}, Settings(config, None))
+    spec = Spec("s", "s", (), {}, StreamSettings(config, None))
     arrivals = [(n, 0, {**r, "t": T0 + t}) for n, (t, r) in enumerate(readings)]
     sampler, output, parts = new_sampler(spec), Output(), []
     for start, end in zip((0, *cuts), (*cuts, len(arrivals)), strict=True):

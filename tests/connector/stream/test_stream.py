@@ -6,7 +6,7 @@ import pytest
 from driftline.connector.config.stream import StreamConfig
 from driftline.connector.stream.history import fit_at_once
 from driftline.connector.stream.output import Output
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 from driftline.connector.stream.stream import Stream
 from tests.processes import autoregression, equicorrelated
 
@@ -16,7 +16,7 @@ ROWS = autoregression(0, 1500, 0.3, equicorrelated(2)) + np.array([200, 150])
 def stream(fitter=fit_at_once, **chart):
     config = {"topic": "t", "variables": ["nozzle", "cavity"], "time": "t", "chart": chart}
     settings = StreamConfig.model_validate({**config, "phase1": {"samples": 500}})
-    return Stream(Spec("mould", "mould", (), {}, Settings(settings, None)), fitter=fitter)
+    return Stream(Spec("mould", "mould", (), {}, StreamSettings(settings, None)), fitter=fitter)
 
 
 def arrivals(rows):

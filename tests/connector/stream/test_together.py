@@ -12,7 +12,7 @@ from driftline import core
 from driftline.connector.config.stream import StreamConfig
 from driftline.connector.influx.lines import point_lines
 from driftline.connector.stream.output import Output
-from driftline.connector.stream.spec import Settings, Spec
+from driftline.connector.stream.spec import Spec, StreamSettings
 from driftline.connector.stream.stream import Stream
 from tests.processes import autoregression, equicorrelated
 
@@ -35,7 +35,7 @@ def plant():
     for n, kind in enumerate(2 * KINDS):
         usual = {"topic": "t", "variables": list("abc"), "time": "t", "phase1": {"samples": 300}}
         config = StreamConfig.model_validate(usual | kind)
-        streams.append(Stream(Spec(f"s{n}", "s", (), {}, Settings(config, None))))
+        streams.append(Stream(Spec(f"s{n}", "s", (), {}, StreamSettings(config, None))))
     return streams
 
 
