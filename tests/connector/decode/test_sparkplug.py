@@ -457,7 +457,7 @@ def test_a_bulk_load_has_its_births_before_its_data(send, monkeypatch):
 def test_init_writes_a_config_for_a_topic(send, cli, tmp_path, monkeypatch):
     world = new_world(2)
     send(world, line(100))
-    for module in ("cli.init", "history.sample"):
+    for module in ("cli.init", "infer.trial"):
         monkeypatch.setattr(
             f"driftline.connector.{module}.connect",
             lambda *_, **__: memory.MemoryClient(world.broker, transactions=False),
