@@ -82,6 +82,11 @@ class Monitor:
         with self._fleet.lock:
             return self._tracker.alarm
 
+    @property
+    def in_unseen_conditions(self) -> bool:
+        """Whether its last word was `stale`: the given variables are where they never were."""
+        return self._unseen is not None and self._unseen.stale
+
     def update(self, rows: ArrayLike, after_gap: ArrayLike | None = None) -> Points:
         """Chart the next rows. How they are split between calls does not change a bit.
 
@@ -110,6 +115,20 @@ class Monitor:
             cleared = self._accept()
             self._note_calm()
         return cleared if in_alarm else None
+
+    def restart(self) -> None:
+        """End any alarm without accepting it, and forget the rows that led to it.
+
+        This is for a chart that is put aside, as when a machine changes recipe. If the fault is
+        still there when rows come again, it raises a new alarm.
+        """
+        with self._fleet.lock:
+            self._tracker.restart()
+            self._unseen = self._unseen and UnseenConditions(self.baseline)
+            blank = np.full((self.window, len(self.baseline.names)), np.nan)
+            recent = Recent(self._fleet, blank, self._lookback.recent.count)
+            self._lookback = Lookback(self.baseline, recent, None)
+            self._note_calm()
 
     def state(self) -> Floats:
         """All that `update` changes, as one flat copy."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..config.load import ALL_SERVICES, load_config
-from ..files.baselines import load_baselines
+from ..files.configured import load_baselines
 
 
 def check_config(path: Path, connect: bool) -> None:

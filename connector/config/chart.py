@@ -104,19 +104,19 @@ def _samples_or_seconds(value: Any) -> int | float:
         raise ValueError("must be a number of samples, or a duration such as 30s.") from None
 
 
-def _period(value: Any) -> int | float:
+def period(value: Any) -> int | float:
     """As `_samples_or_seconds`, in the range that a fit takes."""
-    period = _samples_or_seconds(value)
-    if not 0 < period < 1e12:
+    length = _samples_or_seconds(value)
+    if not 0 < length < 1e12:
         raise ValueError("must be above 0, and below 1e12 samples or seconds.")
-    return period
+    return length
 
 
 def _period_or_never(value: Any) -> int | float | str:
     if str(value).lower() == "never":
         return "never"
     try:
-        return _period(value)
+        return period(value)
     except ValueError:
         raise ValueError(
             "must be a number of samples or a duration such as 8h, above 0, or never."
@@ -138,7 +138,7 @@ class Chart(Section):
         list[str], BeforeValidator(_variables, json_schema_input_type=list[str] | str)
     ] = Field(default=[], description="Variables that explain the others, and are not watched.")
     memory: Annotated[
-        int | float | None, BeforeValidator(_period, json_schema_input_type=int | str)
+        int | float | None, BeforeValidator(period, json_schema_input_type=int | str)
     ] = Field(
         default=None, description="Samples, or time, that an adaptive normal takes to follow."
     )

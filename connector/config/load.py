@@ -51,7 +51,7 @@ def load_config(path: Path, services: Collection[str] = _SERVICES, secrets: bool
     elif isinstance(streams := document.get("streams"), Mapping):
         for name, stream in streams.items():
             streams[name] = merged(defaults, stream or Mapping())
-            _merge_overrides(streams[name], problems)
+            _merge_variants(streams[name], problems)
     for section in set(ALL_SERVICES) - set(services):
         document.pop(section, None)
         problems = [p for p in problems if not p[0].key.startswith(section)]
@@ -91,17 +91,36 @@ def merged(defaults: Any, own: Any) -> Any:
     return result
 
 
-def _merge_overrides(stream: Any, problems: list[Problem]) -> None:
-    """Make each override a whole stream: its own keys on top of its entry's."""
-    if not (isinstance(stream, Mapping) and isinstance(stream.get("overrides"), Mapping)):
+def _merge_variants(stream: Any, problems: list[Problem]) -> None:
+    """Make each of `overrides` and `modes` a whole stream. A mode goes on top of an override."""
+    if not isinstance(stream, Mapping):
         return
-    overrides = stream.pop("overrides")
-    whole = Mapping()
-    for value, own in overrides.items():
-        for key in own.keys() - OVERRIDABLE if isinstance(own, Mapping) else ():
-            problems.append((own.places[key], f"cannot be overridden; {listed(OVERRIDABLE)} can."))
-        whole.put(value, merged(stream, own or Mapping()), overrides.places[value])
-    stream["overrides"] = whole
+    sheets = {
+        key: stream.pop(key)
+        for key in ("overrides", "modes")
+        if isinstance(stream.get(key), Mapping)
+    }
+    for sheet in sheets.values():
+        for own in sheet.values():
+            for key in own.keys() - OVERRIDABLE if isinstance(own, Mapping) else ():
+                problems.append(
+                    (own.places[key], f"cannot be overridden; {listed(OVERRIDABLE)} can.")
+                )
+    overrides = _on_top(stream, sheets.get("overrides", Mapping()))
+    if "modes" in sheets:
+        for whole in (*overrides.values(), stream):
+            if isinstance(whole, Mapping):
+                whole.put("modes", _on_top(whole, sheets["modes"]), stream.places["modes"])
+    if "overrides" in sheets:
+        stream["overrides"] = overrides
+
+
+def _on_top(stream: Mapping, sheet: Mapping) -> Mapping:
+    """For each entry of the sheet, the stream with that entry's keys on top."""
+    wholes = Mapping()
+    for name, own in sheet.items():
+        wholes.put(name, merged(stream, own or Mapping()), sheet.places[name])
+    return wholes
 
 
 def _gather(path: Path, problems: list[Problem]) -> Mapping:

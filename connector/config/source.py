@@ -22,6 +22,7 @@ from ..decode.times import FORMATS, START, TimeReader
 from ..decode.zones import zone_named
 from ..errors import InvalidMessage
 from .base import Duration, Invalid, Section, TagName, Text, Topic, suggestion
+from .machine import CycleConfig
 
 MOST_VARIABLES = 500
 MOST_STREAMS = 100_000
@@ -208,6 +209,13 @@ class Source(Section):
         default=None, description="Hold samples this long, by their own times, to order them."
     )
     assemble: Assemble | None = Field(default=None, description="Make samples from separate tags.")
+    running: Text | None = Field(
+        default=None, description="A condition. Other samples are neither learned nor charted."
+    )
+    mode: Texts = Field(
+        default=[], description="The fields that name the recipe. Each has a baseline of its own."
+    )
+    cycle: CycleConfig | None = Field(default=None, description="Chart one point for each cycle.")
     file: FileOptions = Field(default_factory=FileOptions, description="For fit and replay.")
 
     @field_validator("missing_values", mode="before")

@@ -1,15 +1,21 @@
 """One entry under `streams`."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from .base import Duration, File, Invalid, TagName, TagText
-from .chart import Chart, Phase1, Target
+from .base import Duration, File, Invalid, TagName, TagText, Text
+from .chart import Chart, Phase1, Target, period
+from .machine import MOST_MODES, USUAL_MODES
 from .source import Source
 
 OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after", "store_variables")
 _VARIABLE_FIELDS = ("value", "expected")  # of the measurement `driftline_variable`
+_CYCLE_DEFAULTS: dict[str, dict[str, Any]] = {
+    "chart": {"method": "individuals"},
+    "phase1": {"samples": 200},
+}
 _MOST_HISTORY = 20_000_000  # values
 
 
@@ -25,10 +31,33 @@ class StreamConfig(Source):
     store_variables: bool = Field(
         default=False, description="Also write each variable's value and expected value."
     )
+    settle: Annotated[
+        int | float | None, BeforeValidator(period, json_schema_input_type=int | str)
+    ] = Field(
+        default=None,
+        description="Samples, or time, left out after a start, a pause or a change of mode.",
+    )
+    max_modes: int = Field(default=USUAL_MODES, ge=1, le=MOST_MODES, description="For one stream.")
     # The loader has merged each over its entry.
     overrides: dict[TagText, "StreamConfig"] = Field(
         default={}, description="Other settings for some of the streams of split_by, by value."
     )
+
+    modes: dict[Text, "StreamConfig"] = Field(
+        default={}, description="Other settings for some of the modes, by name."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_for_cycles(cls, keys: Any) -> Any:
+        """A cycle is judged alone, and a machine makes far fewer cycles than samples."""
+        if not (isinstance(keys, dict) and keys.get("cycle")):
+            return keys
+        keys = dict(keys)
+        for section, default in _CYCLE_DEFAULTS.items():
+            if isinstance(own := keys.get(section, {}), dict):
+                keys[section] = default | own
+        return keys
 
     @field_validator("target", "chart")
     @classmethod
@@ -61,6 +90,22 @@ class StreamConfig(Source):
             raise ValueError("needs `split_by`, whose values it is keyed by.")
         return overrides
 
+    @field_validator("modes")
+    @classmethod
+    def _needs_mode(cls, modes: dict[str, object], info: ValidationInfo) -> dict[str, object]:
+        if modes and info.data.get("mode") == []:
+            raise ValueError("needs `mode`, whose values it is keyed by.")
+        return modes
+
+    @model_validator(mode="after")
+    def _names_of_fields_are_free(self) -> Self:
+        for key in ("mode", "cycle"):
+            if getattr(self, key) and key in (*self.tags, *self.split_by):
+                raise Invalid(
+                    {key: f"adds the field `{key}`, which is also a tag. Rename the tag."}
+                )
+        return self
+
     @model_validator(mode="after")
     def _definite_for_paper(self) -> Self:
         if self.chart.traits.robust:
@@ -72,3 +117,11 @@ class StreamConfig(Source):
             problems = {f"target.{key}": f"{text} {reason}" for key, text in error.problems.items()}
             raise Invalid(problems) from None
         return self
+
+    def with_keys(self, changes: Mapping[str, object]) -> Self:
+        """A copy in which these keys are changed, also in its `overrides` and `modes`."""
+        sheets = {
+            key: {name: own.with_keys(changes) for name, own in getattr(self, key).items()}
+            for key in ("overrides", "modes")
+        }
+        return self.model_copy(update={**changes, **sheets})

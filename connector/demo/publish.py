@@ -15,7 +15,7 @@ from ..broker.connect import connect
 from ..config.load import load_config
 from ..config.stream import StreamConfig
 from ..errors import UserError
-from ..files.baselines import load_baselines
+from ..files.configured import load_baselines
 from ..logs import configure_logs
 from .conditions import under_conditions
 from .lines import Fault, flat_json, simulate
@@ -24,7 +24,9 @@ from .lines import Fault, flat_json, simulate
 def publish_simulated(path: Path, rate: float, count: int | None) -> None:
     config = load_config(path, services=["kafka"])
     configure_logs()
-    baselines = load_baselines(config)
+    baselines = {
+        name: one for name, one in load_baselines(config).items() if isinstance(one, Baseline)
+    }
     lines = [
         (name, stream, _samples(name, stream, baselines.get(name), seed))
         for seed, (name, stream) in enumerate(config.streams.items())

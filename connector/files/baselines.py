@@ -1,7 +1,6 @@
 """Baseline files: YAML that reads well, diffs well, and gives back the same bits."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,21 @@ import yaml
 from driftline.core import Baseline, InputError, listed, target_covariance, target_mean
 
 from ..config.document import Problem, read_document, report
-from ..config.model import Config
-from ..config.stream import StreamConfig
 from ..errors import UserError
 
 FORMAT = "driftline-baseline"
-VERSION = 2
-_SINCE_2 = (
-    *("given", "floor", "frozen_after", "conditions", "adaptation"),
-    *("configured_mean", "configured_covariance", "back_test"),
-)
+VERSION = 3
+# The fields that each version added. Version 3 can also hold a baseline for each mode.
+_ADDED: dict[int, tuple[str, ...]] = {
+    2: (
+        *("given", "floor", "frozen_after", "conditions", "adaptation"),
+        *("configured_mean", "configured_covariance", "back_test"),
+    ),
+    3: (),
+}
+
+# What a file holds: a stream's baseline, or those of its modes by name.
+Loaded = Baseline | dict[str, Baseline]
 
 
 def to_plain(baseline: Baseline) -> dict[str, Any]:
@@ -30,24 +34,29 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     # By name, because msgspec skips the fields that a version 1 file left at their defaults.
     values = {key: getattr(baseline, key) for key in _keys(VERSION)}
     plain = msgspec.to_builtins(values, enc_hook=lambda value: value.tolist())
-    version = VERSION if any(plain[key] for key in _SINCE_2) else 1
+    used = [version for version, keys in _ADDED.items() if any(plain[key] for key in keys)]
+    version = max(used, default=1)
     return {"format": FORMAT, "version": version, **{key: plain[key] for key in _keys(version)}}
 
 
 def _keys(version: int) -> list[str]:
-    names = [field.name for field in fields(Baseline)]
-    return [name for name in names if version >= 2 or name not in _SINCE_2]
+    later = {key for since, keys in _ADDED.items() if since > version for key in keys}
+    return [field.name for field in fields(Baseline) if field.name not in later]
+
+
+def _check_format(plain: Any) -> None:
+    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
+        raise InputError("it is not a baseline file. Write one with `driftline fit`.")
+    if str(plain.get("version")) not in map(str, range(1, VERSION + 1)):
+        raise InputError(
+            f"it has format version {plain.get('version')}, and this release reads 1 to "
+            f"{VERSION}. Upgrade Driftline, or fit again."
+        )
 
 
 def from_plain(plain: Any, check: bool = True) -> Baseline:
     """Raises `InputError` for anything but a whole baseline of a known version."""
-    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
-        raise InputError("it is not a baseline file. Write one with `driftline fit`.")
-    if str(plain.get("version")) not in ("1", "2"):
-        raise InputError(
-            f"it has format version {plain.get('version')}, and this release reads 1 and "
-            f"{VERSION}. Upgrade Driftline, or fit again."
-        )
+    _check_format(plain)
     keys = _keys(int(plain["version"]))
     known = {key: plain[key] for key in keys if key in plain}
     try:
@@ -74,11 +83,11 @@ def _check_configured(baseline: Baseline) -> None:
         target_covariance(matrix, baseline.names, "configured_covariance", definite=False)
 
 
-def write_baseline(baseline: Baseline, path: Path) -> None:
+def write_baseline(baseline: Loaded, path: Path) -> None:
     """Save a baseline as YAML, for a stream's `baseline` key or for `read_baseline`.
 
     Args:
-        baseline: What `fit` gave.
+        baseline: What `fit` gave, or a dictionary with one such for each mode, by its name.
         path: The file, which is replaced if it exists. Its folder is made if need be.
 
     >>> from driftline.core import fit
@@ -87,7 +96,12 @@ def write_baseline(baseline: Baseline, path: Path) -> None:
     >>> Path("baselines/mould.yaml").read_text("utf-8").splitlines()[1]
     'format: driftline-baseline'
     """
-    plain = msgspec.json.decode(msgspec.json.encode(to_plain(baseline)))  # no tuples, no aliases
+    if isinstance(baseline, dict):
+        modes = {mode: to_plain(own) for mode, own in baseline.items()}
+        document = {"format": FORMAT, "version": VERSION, "modes": modes}
+    else:
+        document = to_plain(baseline)
+    plain = msgspec.json.decode(msgspec.json.encode(document))  # no tuples, no aliases
     text = yaml.safe_dump(
         plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1e6
     )
@@ -101,11 +115,12 @@ def write_baseline(baseline: Baseline, path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read_baseline(path: Path) -> Baseline:
+def read_baseline(path: Path, mode: str | None = None) -> Baseline:
     """The baseline in a file, to the bit.
 
     Args:
         path: A file from `write_baseline` or `driftline fit`, of this release or an earlier one.
+        mode: Which baseline, if the file has one for each mode.
 
     Raises:
         UserError: If there is no such file, or it is not a usable baseline.
@@ -116,6 +131,16 @@ def read_baseline(path: Path) -> Baseline:
     >>> read_baseline(Path("mould.yaml")).names
     ('nozzle', 'cavity')
     """
+    loaded = read_file(path)
+    if not isinstance(loaded, dict):
+        return loaded
+    if mode is None or mode not in loaded:
+        raise UserError(f"{path}: has a baseline for each of {listed(loaded)}. Name one as `mode`.")
+    return loaded[mode]
+
+
+def read_file(path: Path) -> Loaded:
+    """Raises `UserError`, as `read_baseline` does."""
     if not path.exists():
         raise UserError(f"{path}: there is no such baseline. Write it with `driftline fit`.")
     problems: list[Problem] = []
@@ -123,82 +148,19 @@ def read_baseline(path: Path) -> Baseline:
     if problems:
         raise UserError(report(problems))
     try:
-        return from_plain(document)
+        _check_format(document)
+        return _modes(document["modes"]) if "modes" in document else from_plain(document)
     except InputError as error:
         raise UserError(f"{path}: cannot be used: {error}") from None
 
 
-def overruled(stream: StreamConfig, baseline: Baseline) -> Iterator[str]:
-    """The keys that the stream sets, but that its baseline file was not fitted with."""
-    chart = stream.chart
-    for key in ("method", "arl", "smoothing", "discount", "track_level", "track_covariance"):
-        if key in chart.model_fields_set and getattr(chart, key) != getattr(baseline, key):
-            yield f"chart.{key}"
-    if "charts" in chart.model_fields_set and not set(baseline.charts) <= set(chart.charts):
-        yield "chart.charts"
-    if "difference" in chart.model_fields_set and chart.difference != "auto":
-        listing = chart.difference if isinstance(chart.difference, list) else baseline.watched
-        if set(listing if chart.difference else ()) != set(baseline.differenced):
-            yield "chart.difference"
-    if "given" in chart.model_fields_set and set(chart.given) != set(baseline.given):
-        yield "chart.given"
-    for key in ("memory", "accept_after"):
-        if not _same_period(getattr(chart, key), getattr(baseline.adaptation, key, None)):
-            yield f"chart.{key}"
-    if stream.target.mean and not _same_mean(stream.target.mean, baseline):
-        yield "target.mean"
-    if (matrix := stream.target.matrix()) and not _same_covariance(matrix, baseline):
-        yield "target.covariance"
-
-
-def _same_period(configured: int | float | str | None, samples: float | None) -> bool:
-    if configured is None:
-        return True
-    if isinstance(configured, float):  # seconds, and a baseline does not know its interval
-        return samples is not None
-    return samples is None if configured == "never" else samples == configured
-
-
-def _same_mean(mean: list[float], baseline: Baseline) -> bool:
-    fitted = np.array(baseline.configured_mean or baseline.mean)
-    if fitted.shape != np.shape(mean):
-        return False
-    levels = [name not in baseline.differenced for name in baseline.names]
-    return np.allclose(np.array(mean)[levels], fitted[levels], atol=0)
-
-
-def _same_covariance(matrix: list[list[float]], baseline: Baseline) -> bool:
-    fitted = np.array(baseline.configured_covariance or baseline.covariance)
-    return fitted.shape == np.shape(matrix) and np.allclose(matrix, fitted, atol=0)
-
-
-def load_baselines(config: Config) -> dict[str, Baseline]:
-    """The baseline of each stream that names a file, checked against that stream."""
-    by_path: dict[Path, Baseline] = {}
+def _modes(plain: Any) -> dict[str, Baseline]:
+    if not (plain and isinstance(plain, dict)):
+        raise InputError("it is damaged: `modes` holds no baseline. Restore it, or fit again.")
     baselines = {}
-    problems = []
-    for name, stream in config.named():
-        if stream.baseline is None:
-            continue
+    for mode, own in plain.items():
         try:
-            if stream.baseline not in by_path:
-                by_path[stream.baseline] = read_baseline(stream.baseline)
-            baseline = baselines[name] = by_path[stream.baseline]
-            if list(baseline.names) != list(stream.variables):
-                raise UserError(
-                    f"{stream.baseline}: was fitted on {listed(baseline.names)}, but the stream "
-                    f"has {listed(stream.variables)}. Give them in that order, or fit again."
-                )
-            if keys := list(overruled(stream, baseline)):
-                from ..logs import logger  # slow to import, and seldom needed by `check`
-
-                logger().warning(
-                    f"{stream.baseline} was fitted with another {listed(keys)}, and the file "
-                    "decides. Fit again to apply the config.",
-                    stream=name,
-                )
-        except UserError as error:
-            problems.append(f"streams.{name}.baseline: {error}")
-    if problems:
-        raise UserError("\n".join(problems))
+            baselines[mode] = from_plain(own)
+        except InputError as error:
+            raise InputError(f"in mode {mode}, {error}") from None
     return baselines

@@ -10,7 +10,7 @@ from ..broker.connect import connect
 from ..config.model import Config
 from ..decode.readings import TIME, Arrival
 from ..errors import InvalidMessage, UserError
-from ..files.baselines import load_baselines
+from ..files.configured import load_baselines
 from ..routing.catalog import Catalog
 from ..routing.entry import EntryRouter, Routed
 from ..stream.output import Output, Rejected
@@ -18,6 +18,11 @@ from .file import open_history
 from .progress import Progress
 
 _SHOWN = 10
+_LEFT_OUT = {
+    "stopped": "while stopped",
+    "settling": "while settling",
+    "between_cycles": "between cycles",
+}
 
 
 class Feed:
@@ -41,9 +46,7 @@ class Feed:
 
     def settle(self, **changes: object) -> None:
         """Override keys of the stream's config with those that suit this source."""
-        stream = self._config.streams[self.entry].model_copy(update=changes)
-        overrides = {k: v.model_copy(update=changes) for k, v in stream.overrides.items()}
-        self._config.streams[self.entry] = stream.model_copy(update={"overrides": overrides})
+        self._config.streams[self.entry] = self._config.streams[self.entry].with_keys(changes)
         self.catalog = Catalog(self._config, self._baselines)
 
     def file(self, paths: Sequence[Path], progress: Progress) -> Iterator[Routed]:
@@ -114,6 +117,9 @@ class Feed:
                 f"Unscored samples, which have no value or restart the forecast: {unscored:,}.",
                 file=sys.stderr,
             )
+        for outcome, words in _LEFT_OUT.items():
+            if count := self._output.counts[outcome]:
+                print(f"Left out {words}: {count:,}.", file=sys.stderr)
         if self.skipped:
             print(f"Skipped {self.skipped:,} of {self.rows:,} rows.", file=sys.stderr)
 

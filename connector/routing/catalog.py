@@ -4,13 +4,13 @@ import hashlib
 import re
 from collections.abc import Mapping
 
-from driftline.core import Baseline
-
 from ..config.model import Config
+from ..config.stream import StreamConfig
 from ..config.tags import check_tag
 from ..decode.formats import format_named
 from ..decode.readings import Decoder, Options
-from ..files.baselines import load_baselines
+from ..files.baselines import Loaded
+from ..files.configured import load_baselines
 from ..stream.spec import Spec, StreamSettings
 
 _REPARTITION = ".repartition"
@@ -18,13 +18,11 @@ _LONGEST_TOPIC = 249  # characters, which is Kafka's limit
 
 
 class Catalog:
-    def __init__(self, config: Config, baselines: Mapping[str, Baseline] | None = None) -> None:
+    def __init__(self, config: Config, baselines: Mapping[str, Loaded] | None = None) -> None:
         """Raises `UserError` for a baseline file that cannot be used."""
         self.config = config
         baselines = load_baselines(config) if baselines is None else baselines
-        self._settings = {
-            name: StreamSettings(c, baselines.get(name)) for name, c in config.named()
-        }
+        self._settings = {name: _settings(c, baselines.get(name)) for name, c in config.named()}
         self._decoders: dict[Options, Decoder] = {}
         # The entries of each topic that is named, of each pattern and of each repartition topic.
         self.topics: dict[str, list[str]] = {}
@@ -107,3 +105,9 @@ class Catalog:
         if stream.topic and len(name) <= _LONGEST_TOPIC:
             return name
         return f"{prefix}.{hashlib.sha256(stream.topics.encode()).hexdigest()[:12]}{_REPARTITION}"
+
+
+def _settings(config: StreamConfig, loaded: Loaded | None) -> StreamSettings:
+    if isinstance(loaded, dict):
+        return StreamSettings(config, None, loaded)
+    return StreamSettings(config, loaded)

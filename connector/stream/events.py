@@ -22,8 +22,25 @@ Kind = Literal[
     "acknowledged",
     "shelved",
     "unshelved",
+    "stopped",
+    "started",
 ]
-Reason = Literal["accepted", "unseen_conditions", "silent", "late", "rejected", "refused", "lost"]
+Reason = Literal[
+    "accepted",
+    "unseen_conditions",
+    "silent",
+    "late",
+    "rejected",
+    "refused",
+    "lost",
+    "mode_changed",
+    "new_mode",
+    "too_many_modes",
+    "never_settled",
+    "endless_cycle",
+]
+# What a machine's events begin and end. All but the first are reasons of a `stale`.
+Condition = Literal["stopped", "new_mode", "too_many_modes", "never_settled", "endless_cycle"]
 Time = Annotated[
     str | int, Meta(description="ISO 8601 in UTC; a row number in a file without times")
 ]
@@ -59,6 +76,17 @@ class EventSource(msgspec.Struct):
     offset: int
 
 
+class Curve(msgspec.Struct):
+    """One variable through one cycle, and the band that its mode's usual cycles keep within."""
+
+    variable: str
+    seconds: list[float]  # from the start of the cycle
+    values: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+    steps: list[str]  # the step that each point is in
+
+
 class StreamEvent(msgspec.Struct, kw_only=True, omit_defaults=True):
     """A change in the state of a stream."""
 
@@ -85,6 +113,9 @@ class StreamEvent(msgspec.Struct, kw_only=True, omit_defaults=True):
     by: str | None = None
     note: str | None = None
     until: str | None = None
+    mode: str | None = None
+    cycle: str | None = None
+    curves: list[Curve] | None = None
 
 
 def new_event(
@@ -131,6 +162,7 @@ class EventFactory:
     tags: dict[str, str]
     source: Partition | None
     timed: bool  # or else the times are row numbers
+    mode: str | None = None
 
     def at_sample(
         self,
@@ -141,11 +173,24 @@ class EventFactory:
         variable: str | None = None,
         reason: Reason | None = None,
     ) -> TimedEvent:
-        time = int(samples.times[row])
+        return self.at(
+            kind, int(samples.times[row]), int(samples.offsets[row]), text, variable, reason
+        )
+
+    def at(
+        self,
+        kind: Kind,
+        time: int,
+        offset: int,
+        text: str,
+        variable: str | None = None,
+        reason: Reason | None = None,
+    ) -> TimedEvent:
         event = new_event(self.stream, self.tags, kind, time, text, variable, reason)
         event.time = self.shown(time)
+        event.mode = self.mode
         if self.source:
-            event.source = EventSource(*self.source, int(samples.offsets[row]))
+            event.source = EventSource(*self.source, offset)
         return TimedEvent(event, time)
 
     def shown(self, time: int) -> str | int:

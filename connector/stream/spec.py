@@ -1,7 +1,8 @@
 """What one stream is: its name, its tags and its settings."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -31,6 +32,19 @@ class StreamSettings:
 
     config: StreamConfig
     baseline: Baseline | None
+    mode_baselines: Mapping[str, Baseline] = field(default_factory=dict)  # from files, by mode
+    is_mode: bool = False  # whether these are the settings of one mode
+    _of_modes: dict[str | None, "StreamSettings"] = field(default_factory=dict, init=False)
+
+    def of_mode(self, mode: str) -> "StreamSettings":
+        """The modes that have no settings or baseline of their own share one."""
+        key = mode if mode in self.config.modes or mode in self.mode_baselines else None
+        if key not in self._of_modes:
+            config = self.config.modes.get(mode, self.config)
+            self._of_modes[key] = StreamSettings(
+                config, self.mode_baselines.get(mode), is_mode=True
+            )
+        return self._of_modes[key]
 
     @cached_property
     def reader(self) -> Reader:
@@ -48,7 +62,11 @@ class StreamSettings:
         parts: dict[str, object] = {"variables": list(config.variables.items())}
         if config.assemble:
             parts["assemble"] = config.assemble.model_dump(exclude_defaults=True)
-        if self.baseline is None:
+        if config.cycle:
+            parts["cycle"] = config.cycle.model_dump(exclude_defaults=True, exclude={"longest"})
+        if config.mode:
+            parts["mode"] = config.mode
+        if self.baseline is None and (self.is_mode or not config.mode):  # each mode has its own
             parts["target"] = [config.target.mean, config.target.matrix()]
             parts["chart"] = config.chart.model_dump(exclude_defaults=True)
             parts["phase1"] = config.phase1.samples
@@ -80,6 +98,13 @@ class Spec:
     values: tuple[str, ...]  # of the entry's `split_by`
     tags: dict[str, str]
     settings: StreamSettings
+    mode: str | None = None
+
+    def in_mode(self, mode: str) -> "Spec":
+        """The same stream, with the settings and the tags of one of its modes."""
+        settings = self.settings.of_mode(mode)
+        tags = settings.config.tags | dict(zip(self.config.split_by, self.values, strict=False))
+        return Spec(self.name, self.entry, self.values, tags, settings, mode)
 
     @property
     def config(self) -> StreamConfig:

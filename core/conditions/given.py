@@ -23,12 +23,12 @@ def split(baseline: Baseline, samples: Floats) -> tuple[Floats, Floats, NDArray[
 class UnseenConditions:
     """Says `stale` when the given variables go where the history never had them, and `resumed`."""
 
-    __slots__ = ("_baseline", "_run", "_stale")
+    __slots__ = ("_baseline", "_run", "stale")
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline
-        self._stale = False
-        self._run = 0  # rows in a row that speak against `_stale`
+        self.stale = False
+        self._run = 0  # rows in a row that speak against `stale`
 
     @classmethod
     def from_flat(cls, baseline: Baseline, flat: Floats) -> "UnseenConditions":
@@ -37,24 +37,24 @@ class UnseenConditions:
         if stale not in (0, 1) or run not in range(_RESUMED_AFTER if stale else _STALE_AFTER):
             raise ValueError("its count of unseen conditions is out of range")
         restored = cls(baseline)
-        restored._stale = bool(stale)
+        restored.stale = bool(stale)
         restored._run = int(run)
         return restored
 
     def flat(self) -> Floats:
-        return np.array([self._stale, self._run], dtype=float)
+        return np.array([self.stale, self._run], dtype=float)
 
     def events(
         self, samples: Floats, effects: Floats, unseen: NDArray[np.bool_], start: int
     ) -> list[Event]:
-        if not (self._stale or self._run or unseen.any()):
+        if not (self.stale or self._run or unseen.any()):
             return []
         events = []
         known = np.flatnonzero(unseen | np.isfinite(effects[:, 0]))
         for row, novel in zip(known.tolist(), unseen[known].tolist(), strict=True):
-            self._run = self._run + 1 if novel != self._stale else 0
-            if self._run == (_RESUMED_AFTER if self._stale else _STALE_AFTER):
-                self._stale, self._run = novel, 0
+            self._run = self._run + 1 if novel != self.stale else 0
+            if self._run == (_RESUMED_AFTER if self.stale else _STALE_AFTER):
+                self.stale, self._run = novel, 0
                 suspects = (
                     self._strangers(samples[row, self._baseline.given_columns]) if novel else ()
                 )

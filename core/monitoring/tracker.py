@@ -12,7 +12,7 @@ from ..compiling.stacks import Slot
 from ..diagnosis.suspects import Normal, Suspect, suspects_of_alarm, what_changed
 from ..points import Event
 from .acceptance import ProcessState
-from .alarm import check_rule
+from .alarm import check_rule, end_alarm
 from .kernel import Point, Stream
 from .lookback import Lookback
 
@@ -31,7 +31,8 @@ class Tracker(ABC, Generic[Stream]):
     """One stream's chart. Its `slot` holds all that the kernel reads and changes.
 
     That state is a `NamedTuple` with the method `step` of `kernel.Steps`, an `AlarmRule` called
-    `alarm`, and `sensors` from `charts.frozen`. A subclass must have the abstract members. The
+    `alarm`, a tuple of `charts`, and `sensors` from `charts.frozen`.
+    A subclass must have the abstract members. The
     others suit most methods as they are.
     """
 
@@ -111,6 +112,14 @@ class Tracker(ABC, Generic[Stream]):
         changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
         self.adopt(present, lookback.charted()[-1])
         return changes
+
+    def restart(self) -> None:
+        """End any alarm, and put the charts at their centres. Normal stays as it is."""
+        parts = self._parts
+        for chart in parts.charts:
+            chart.restart()
+        parts.sensors["count"][frozen_now(parts.sensors)] = 0
+        end_alarm(parts.alarm)
 
     def _fill(self, values: Floats) -> None:
         """Put saved values into `saved_fields`. Raises `ValueError` for one that does not fit."""

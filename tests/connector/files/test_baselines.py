@@ -6,7 +6,8 @@ import pytest
 
 from driftline.connector.config.model import Config
 from driftline.connector.errors import UserError
-from driftline.connector.files.baselines import overruled, read_baseline, to_plain, write_baseline
+from driftline.connector.files.baselines import read_baseline, to_plain, write_baseline
+from driftline.connector.files.configured import overruled
 from driftline.connector.routing.catalog import Catalog
 from driftline.core import Monitor, fit
 from tests import weather
@@ -40,7 +41,7 @@ def test_version_2_opens_whole_and_charts_as_it_did(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version: 1", "version: 3", "Upgrade Driftline"),
+        ("version: 1", "version: 4", "Upgrade Driftline"),
         ("format: driftline-baseline", "format: other", "not a baseline file"),
         ("\nucl: ", "\nucl: -99", "between its limits"),
         ("\nmean: [", "\nmean: [1, ", "mean must be 2 finite"),

@@ -1,0 +1,28 @@
+"""A stream's `cycle` section, and the limits on its modes."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from .base import Duration, Invalid, Section, Text
+
+USUAL_MODES = 50
+MOST_MODES = 200
+
+
+class CycleConfig(Section):
+    id: Text | None = Field(default=None, description="The field whose value names the cycle.")
+    while_: Text | None = Field(
+        default=None, alias="while", description="A condition that holds during a cycle."
+    )
+    step: Text | None = Field(default=None, description="The field that names the cycle's phase.")
+    longest: Annotated[Duration, Field(gt=0)] | None = Field(
+        default=None,
+        description="A cycle is broken off after this long. Left out: 10 times the longest lately.",
+    )
+
+    @model_validator(mode="after")
+    def _has_ends(self) -> Self:
+        if not (self.id or self.while_):
+            raise Invalid({"id": "is missing. Add it, or `while`, to say where a cycle ends."})
+        return self

@@ -1,0 +1,122 @@
+"""The baseline files that a config names: reading them, and checking them against it."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from driftline.core import Baseline, listed
+
+from ..config.model import Config
+from ..config.stream import StreamConfig
+from ..errors import UserError
+from .baselines import Loaded, read_file
+
+
+def load_baselines(config: Config) -> dict[str, Loaded]:
+    """What each stream that names a file starts from. With `mode`, that is a baseline by mode."""
+    read = cache(read_file)
+    found: dict[str, Loaded] = {}
+    problems = []
+    for name, stream in config.named():
+        try:
+            if loaded := _of_modes(name, stream, read) if stream.mode else _own(name, stream, read):
+                found[name] = loaded
+        except UserError as error:
+            problems.append(f"streams.{name}.baseline: {error}")
+    if problems:
+        raise UserError("\n".join(problems))
+    return found
+
+
+def _own(name: str, stream: StreamConfig, read: Callable[[Path], Loaded]) -> Baseline | None:
+    if stream.baseline is None:
+        return None
+    loaded = read(stream.baseline)
+    if isinstance(loaded, dict):
+        raise UserError(
+            f"{stream.baseline}: has a baseline for each of the modes {listed(loaded)}, but the "
+            "stream has no `mode`. Add that key, or fit again."
+        )
+    return _checked(name, stream, loaded)
+
+
+def _of_modes(
+    name: str, stream: StreamConfig, read: Callable[[Path], Loaded]
+) -> dict[str, Baseline]:
+    """A mode's baseline is in the stream's file, unless `modes` gives it another or `phase1`."""
+    shared = read(stream.baseline) if stream.baseline else {}
+    if not isinstance(shared, dict):
+        raise UserError(
+            f"{stream.baseline}: was fitted without `mode`. Fit again, or name it under the one of "
+            "`modes` that it is for."
+        )
+    baselines = {}
+    for mode in dict.fromkeys([*shared, *stream.modes]):
+        own = stream.modes.get(mode, stream)
+        loaded = read(own.baseline) if own.baseline else {}
+        if baseline := loaded.get(mode) if isinstance(loaded, dict) else loaded:
+            baselines[mode] = _checked(name, own, baseline)
+    return baselines
+
+
+def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
+    if list(baseline.names) != list(stream.variables):
+        raise UserError(
+            f"{stream.baseline}: was fitted on {listed(baseline.names)}, but the stream "
+            f"has {listed(stream.variables)}. Give them in that order, or fit again."
+        )
+    if keys := list(overruled(stream, baseline)):
+        from ..logs import logger  # slow to import, and seldom needed by `check`
+
+        logger().warning(
+            f"{stream.baseline} was fitted with another {listed(keys)}, and the file "
+            "decides. Fit again to apply the config.",
+            stream=name,
+        )
+    return baseline
+
+
+def overruled(stream: StreamConfig, baseline: Baseline) -> Iterator[str]:
+    """The keys that the stream sets, but that its baseline file was not fitted with."""
+    chart = stream.chart
+    for key in ("method", "arl", "smoothing", "discount", "track_level", "track_covariance"):
+        if key in chart.model_fields_set and getattr(chart, key) != getattr(baseline, key):
+            yield f"chart.{key}"
+    if "charts" in chart.model_fields_set and not set(baseline.charts) <= set(chart.charts):
+        yield "chart.charts"
+    if "difference" in chart.model_fields_set and chart.difference != "auto":
+        listing = chart.difference if isinstance(chart.difference, list) else baseline.watched
+        if set(listing if chart.difference else ()) != set(baseline.differenced):
+            yield "chart.difference"
+    if "given" in chart.model_fields_set and set(chart.given) != set(baseline.given):
+        yield "chart.given"
+    for key in ("memory", "accept_after"):
+        if not _same_period(getattr(chart, key), getattr(baseline.adaptation, key, None)):
+            yield f"chart.{key}"
+    if stream.target.mean and not _same_mean(stream.target.mean, baseline):
+        yield "target.mean"
+    if (matrix := stream.target.matrix()) and not _same_covariance(matrix, baseline):
+        yield "target.covariance"
+
+
+def _same_period(configured: int | float | str | None, samples: float | None) -> bool:
+    if configured is None:
+        return True
+    if isinstance(configured, float):  # seconds, and a baseline does not know its interval
+        return samples is not None
+    return samples is None if configured == "never" else samples == configured
+
+
+def _same_mean(mean: list[float], baseline: Baseline) -> bool:
+    fitted = np.array(baseline.configured_mean or baseline.mean)
+    if fitted.shape != np.shape(mean):
+        return False
+    levels = [name not in baseline.differenced for name in baseline.names]
+    return np.allclose(np.array(mean)[levels], fitted[levels], atol=0)
+
+
+def _same_covariance(matrix: list[list[float]], baseline: Baseline) -> bool:
+    fitted = np.array(baseline.configured_covariance or baseline.covariance)
+    return fitted.shape == np.shape(matrix) and np.allclose(matrix, fitted, atol=0)

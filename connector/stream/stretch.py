@@ -1,0 +1,41 @@
+"""Samples with what a machine said of itself beside them, such as its recipe."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .samples import Samples
+
+# The keys of `Stretch.labels`. A condition is 1, 0 or NaN, and a name is text or None.
+RUNNING = "running"
+IN_CYCLE = "in_cycle"
+MODE = "mode"
+CYCLE = "cycle"
+STEP = "step"
+
+
+class Stretch(NamedTuple):
+    """Consecutive samples, each with its labels. After the cycle stage, each sample is a cycle.
+
+    Such a sample has the time of the cycle's end, and each variable's mean.
+    """
+
+    samples: Samples
+    labels: dict[str, np.ndarray]
+    cycles: Sequence[Any] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.samples.times)
+
+    def part(self, begin: int, end: int | None = None) -> "Stretch":
+        rows = slice(begin, end)
+        labels = {key: column[rows] for key, column in self.labels.items()}
+        return Stretch(self.samples.part(rows), labels, self.cycles[rows])
+
+    def after_gap(self) -> "Stretch":
+        """The same, with its first sample marked as the first after a pause."""
+        flags = self.samples.after_gap.copy()
+        flags[0] = True
+        return self._replace(samples=self.samples._replace(after_gap=flags))
