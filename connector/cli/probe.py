@@ -10,6 +10,7 @@ from ..broker.client import BrokerClient, Partition
 from ..broker.connect import connect
 from ..config.model import Config
 from ..config.services import InfluxConfig
+from ..config.variables import Input
 from ..decode.times import format_time
 from ..errors import Fatal, UserError
 from ..history.sources.kafka import entry_partitions, latest_starts, routed_batches
@@ -86,7 +87,7 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     print(f"{entry}: of the last {total:,} messages on {config.topics},")
     joined = {name: Samples.joined(own) for name, own in sorted(parts.items())}
     found = {name: samples for name, samples in joined.items() if len(samples.times)}
-    unseen = _print_streams(list(config.variables), found)
+    unseen = _print_streams(config.inputs, found)
     places = Counter(name for name, _ in samplers)
     if scattered := [name for name, count in places.items() if count > 1]:
         print(
@@ -103,15 +104,16 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     return not (unseen or scattered or len(output.rejected) > total / 2)
 
 
-def _print_streams(variables: list[str], found: dict[str, Samples]) -> list[str]:
-    """Returns the variables that no stream has a value of."""
+def _print_streams(inputs: list[Input], found: dict[str, Samples]) -> list[str]:
+    """Returns the inputs that no stream has a value of."""
     for name, samples in list(found.items())[:_SHOWN]:
-        values = ", ".join(f"{n} {v:g}" for n, v in zip(variables, samples.rows[-1], strict=True))
+        pairs = zip(inputs, samples.rows[-1], strict=True)
+        values = ", ".join(f"{one.name} {value:g}" for one, value in pairs if one.kind == "number")
         last = format_time(int(samples.times[-1]))
         print(f"  {name} gets {len(samples.times):,} samples, the last at {last}: {values}")
     if len(found) > _SHOWN:
         print(f"  and so do {len(found) - _SHOWN:,} more streams")
-    seen = np.zeros(len(variables), np.bool_)
+    seen = np.zeros(len(inputs), np.bool_)
     for samples in found.values():
         seen |= ~np.isnan(samples.rows).all(axis=0)
-    return sorted(name for name, has in zip(variables, seen, strict=True) if not has)
+    return sorted({one.name for one, has in zip(inputs, seen, strict=True) if not has})

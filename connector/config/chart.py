@@ -18,6 +18,7 @@ from driftline.core import (
 )
 
 from .base import SWITCHES, Duration, Invalid, Section, seconds, suggestion
+from .variables import CALENDAR
 
 Matrix = list[list[float]]
 if TYPE_CHECKING:
@@ -204,16 +205,19 @@ class Chart(Section):
     def check(self, names: Sequence[str]) -> None:
         differenced = self.difference if isinstance(self.difference, list) else []
         problems = {}
-        if set(self.given) == set(names):
+        if set(self.given) >= set(names):
             problems["given"] = "names every variable, so there is nothing to watch. Leave one out."
         elif both := [name for name in self.given if name in differenced]:
             problems["given"] = (
                 f"names {listed(both)}, as `difference` does, but a given variable is not charted. "
                 "Keep it in one of them."
             )
-        for key, chosen in (("difference", differenced), ("given", self.given)):
-            if unknown := [name for name in chosen if name not in names]:
-                hint = suggestion(unknown[0], names)
+        for key, chosen, known in (
+            ("difference", differenced, names),
+            ("given", self.given, [*names, *CALENDAR]),
+        ):
+            if unknown := [name for name in chosen if name not in known]:
+                hint = suggestion(unknown[0], known)
                 text = f"names {unknown[0]}, which is not one of the variables. {hint}"
                 problems[key] = text.strip()
         if problems:

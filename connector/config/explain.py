@@ -91,10 +91,16 @@ def _section(path: list[str | int]) -> type[BaseModel]:
             continue
         annotation = model.model_fields[str(step)].annotation
         named = getattr(annotation, "__origin__", None) is dict
-        for candidate in (annotation, *get_args(annotation)):
+        for candidate in _types_in(annotation):
             if isinstance(candidate, type) and issubclass(candidate, BaseModel):
                 model = candidate
     return model
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _types_in(argument)
 
 
 def _keys(model: type[BaseModel]) -> list[str]:

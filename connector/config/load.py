@@ -189,4 +189,4 @@ def _tidy(node: Any, parent: str = "") -> None:
                 _tidy(value, key)
 
 
-_USERS_KEYS = ("tags", "variables", "where", "split_by")
+_USERS_KEYS = ("tags", "variables", "where", "split_by", "states")

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from .base import Duration, Invalid, Section, Text
+from .variables import ExpressionText
 
 USUAL_MODES = 50
 MOST_MODES = 200
@@ -12,7 +13,7 @@ MOST_MODES = 200
 
 class CycleConfig(Section):
     id: Text | None = Field(default=None, description="The field whose value names the cycle.")
-    while_: Text | None = Field(
+    while_: ExpressionText | None = Field(
         default=None, alias="while", description="A condition that holds during a cycle."
     )
     step: Text | None = Field(default=None, description="The field that names the cycle's phase.")

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 from datetime import UTC, date
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +24,15 @@ from ..decode.zones import zone_named
 from ..errors import InvalidMessage
 from .base import Duration, Invalid, Section, TagName, Text, Topic, suggestion
 from .machine import CycleConfig
+from .variables import (
+    ExpressionText,
+    Input,
+    PathOrVariable,
+    Variable,
+    formula_order,
+    in_full,
+    inputs_of,
+)
 
 MOST_VARIABLES = 500
 MOST_STREAMS = 100_000
@@ -105,6 +115,7 @@ def _encoding(name: str) -> str:
 
 
 _PATHS = list[str | dict[str, str]] | dict[str, str]
+_VARIABLES = list[str | dict[str, str | Variable]] | dict[str, str | Variable]
 Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
 
 
@@ -155,7 +166,7 @@ class Source(Section):
     )
     repartition: bool = Field(default=False, description="Its tags come on several partitions.")
     variables: Annotated[
-        dict[Text, Text], BeforeValidator(_variables, json_schema_input_type=_PATHS)
+        dict[Text, PathOrVariable], BeforeValidator(_variables, json_schema_input_type=_VARIABLES)
     ] = Field(
         min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
     )
@@ -209,7 +220,7 @@ class Source(Section):
         default=None, description="Hold samples this long, by their own times, to order them."
     )
     assemble: Assemble | None = Field(default=None, description="Make samples from separate tags.")
-    running: Text | None = Field(
+    running: ExpressionText | None = Field(
         default=None, description="A condition. Other samples are neither learned nor charted."
     )
     mode: Texts = Field(
@@ -240,9 +251,13 @@ class Source(Section):
             )
         if self.assemble and (self.reorder or 0) > MOST_STEPS * self.assemble.interval:
             raise Invalid({"reorder": f"must be at most {MOST_STEPS:,} intervals."})
+        if any(isinstance(variable, Variable) for variable in self.variables.values()):
+            formula_order(self.definitions)
+        if "" in self.mode:
+            raise Invalid({"mode": "must be filled in."})
         for name in self.decimal_scale:
-            if name not in self.variables:
-                hint = suggestion(name, list(self.variables))
+            if name not in self.paths:
+                hint = suggestion(name, list(self.paths))
                 raise Invalid({"decimal_scale": f"names {name}, which is no variable. {hint}"})
         if self.quality_codes and not self.tag_quality:
             raise Invalid({"quality_codes": "needs `tag_quality`, the field that has them."})
@@ -257,10 +272,41 @@ class Source(Section):
         """Whether a sample says when it was taken."""
         return bool(self.time) or format_named(self.format).OWN_TIME
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic would also copy the cached properties, which the update may outdate."""
+        copy = super().model_copy(update=update, deep=deep)
+        for cached in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[cached]
+        return copy
+
+    @cached_property
+    def definitions(self) -> dict[str, Variable]:
+        """`variables`, with each one as a section."""
+        return {name: in_full(name, variable) for name, variable in self.variables.items()}
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        """The columns of its raw samples: every field that is read, but for the time."""
+        cycle = self.cycle
+        conditions = [self.running, cycle.while_ if cycle else None]
+        names = [*self.mode, *((cycle.id, cycle.step) if cycle else ())]
+        return inputs_of(self.definitions, filter(None, conditions), filter(None, names))
+
+    @cached_property
+    def paths(self) -> dict[str, str]:
+        """The path of each input, by its name."""
+        return {one.name: one.path for one in self.inputs}
+
+    @cached_property
+    def text_paths(self) -> frozenset[str]:
+        """The paths that are read only as text, so that `007` in a table must not become 7."""
+        numbers = {one.path for one in self.inputs if one.kind == "number"}
+        return frozenset(self.paths.values()) - numbers
+
     @cached_property
     def in_names(self) -> set[str]:
-        """The placeholders in the variables' paths."""
-        paths = self.variables.values() if self.split_by else ()
+        """The placeholders in the inputs' paths."""
+        paths = self.paths.values() if self.split_by else ()
         return {name for path in paths for name in PLACEHOLDER.findall(path)}
 
     @property

@@ -1,6 +1,7 @@
 """One entry under `streams`."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -9,6 +10,7 @@ from .base import Duration, File, Invalid, TagName, TagText, Text
 from .chart import Chart, Phase1, Target, period
 from .machine import MOST_MODES, USUAL_MODES
 from .source import Source
+from .variables import CALENDAR
 
 OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after", "store_variables")
 _VARIABLE_FIELDS = ("value", "expected")  # of the measurement `driftline_variable`
@@ -117,6 +119,30 @@ class StreamConfig(Source):
             problems = {f"target.{key}": f"{text} {reason}" for key, text in error.problems.items()}
             raise Invalid(problems) from None
         return self
+
+    @model_validator(mode="after")
+    def _modes_have_its_columns(self) -> Self:
+        for mode, own in self.modes.items():
+            if own.calendar != self.calendar:
+                text = f"must have the same of {' and '.join(CALENDAR)} as the stream's `given`."
+                raise Invalid({f"modes.{mode}.chart.given": text})
+        return self
+
+    @cached_property
+    def calendar(self) -> list[str]:
+        """Those of `$time_of_day` and `$time_of_week` that it is given."""
+        return [n for n in CALENDAR if n in self.chart.given and n not in self.variables]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The names of the columns that are charted."""
+        return [*self.variables, *self.calendar]
+
+    @cached_property
+    def derives(self) -> bool:
+        """Whether its raw samples must go through the derive stage."""
+        computed = any(one.kind or one.formula for one in self.definitions.values())
+        return bool(computed or self.calendar or self.running or self.mode or self.cycle)
 
     def with_keys(self, changes: Mapping[str, object]) -> Self:
         """A copy in which these keys are changed, also in its `overrides` and `modes`."""

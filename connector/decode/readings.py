@@ -22,7 +22,11 @@ TOPIC = "$topic"  # the topic's name
 OTHER_MEMBERS = ".*"  # after a structure's name: the value of each member that it leaves out
 ABSENT: Any = object()
 MOST_BYTES = 4 * 2**20
-_BLANKS = frozenset(["", "null", "none", "na", "n/a", "#n/a", "-", "--"])
+BLANKS = frozenset(["", "null", "none", "na", "n/a", "#n/a", "-", "--"])
+_SWITCHES = {
+    **dict.fromkeys(("on", "yes", "open", "true"), 1.0),
+    **dict.fromkeys(("off", "no", "closed", "false"), 0.0),
+}
 
 
 @runtime_checkable
@@ -108,7 +112,7 @@ def leaves(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def number(value: Any, name: str, blanks: Collection[str]) -> float:
-    """NaN for a missing value. `blanks` are more texts that mean missing."""
+    """NaN for a missing value, and 1 or 0 for on or off. `blanks` also mean missing."""
     if value is None or value is ABSENT:
         return math.nan
     try:
@@ -116,15 +120,17 @@ def number(value: Any, name: str, blanks: Collection[str]) -> float:
     except OverflowError:
         return math.nan
     except (TypeError, ValueError):
-        if isinstance(value, str) and (value.strip().lower() in _BLANKS or value.strip() in blanks):
+        if isinstance(value, str) and (value.strip().lower() in BLANKS or value.strip() in blanks):
             return math.nan
+    if isinstance(value, str) and value.strip().lower() in _SWITCHES:
+        return _SWITCHES[value.strip().lower()]
     if (decimal := variable_scale(value)) is not None:
         return number(decimal, name, blanks)
     hint = " If it is a Kafka Connect decimal, set `decimal_scale`." if is_base64(value) else ""
     raise InvalidMessage(
         "bad_value",
         f"{name} is {shown(value)}, not a number. If that means no reading, list it under "
-        f"`missing_values`.{hint}",
+        f"`missing_values`. If it is a state, give it a number under `states`.{hint}",
     )
 
 

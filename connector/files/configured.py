@@ -62,10 +62,10 @@ def _of_modes(
 
 
 def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
-    if list(baseline.names) != list(stream.variables):
+    if list(baseline.names) != stream.columns:
         raise UserError(
             f"{stream.baseline}: was fitted on {listed(baseline.names)}, but the stream "
-            f"has {listed(stream.variables)}. Give them in that order, or fit again."
+            f"has {listed(stream.columns)}. Give them in that order, or fit again."
         )
     if keys := list(overruled(stream, baseline)):
         from ..logs import logger  # slow to import, and seldom needed by `check`

@@ -26,9 +26,9 @@ class EntryRouter:
         self._assumed = assumed
         self.config = config = catalog.config.streams[name]
         self._paths = tuple(config.split_by.values())
-        self._sources = set(config.variables.values())
-        self.uses_key = KEY in (*self._paths, *config.where)
-        self.uses_topic = TOPIC in (*self._paths, *config.where)
+        self._sources = set(config.paths.values())
+        self.uses_key = KEY in (*self._paths, *config.where, *self._sources)
+        self.uses_topic = TOPIC in (*self._paths, *config.where, *self._sources)
         self._specs: dict[tuple[str | None, ...], Spec] = {}
         self._patterns = [(path, _pattern(path)) for path in self._sources if config.in_names]
         self._carried = (TIME, SENT, *config.time, *self._paths)

@@ -108,7 +108,7 @@ def forwarded_messages(run: Run, topic: str, partitions: int) -> Iterator[Messag
     """In the run's order. The partition is chosen here, since the two clients hash differently."""
     found: defaultdict[int, list[tuple[str | None, Forwarded]]] = defaultdict(list)
     for spec, arrivals in run.routed.items():
-        at_once = max(_MOST_FIELDS // (len(spec.config.variables) + 2), 1)
+        at_once = max(_MOST_FIELDS // (len(spec.config.inputs) + 2), 1)
         for place, own in groupby(arrivals, key=lambda arrival: arrival[0]):
             readings = [_needed(spec, reading) for _, _, reading in own]
             for first in range(0, len(readings), at_once):
@@ -138,7 +138,7 @@ def _about(source: Partition, record: Record) -> Forwarded:
 
 
 def _needed(spec: Spec, reading: Reading) -> Reading:
-    paths = (*spec.config.variables.values(), *spec.config.time, TIME, SENT)
+    paths = (*spec.config.paths.values(), *spec.config.time, TIME, SENT)
     return {path: _plain(value) for path in paths if (value := find(reading, path)) is not ABSENT}
 
 

@@ -11,6 +11,7 @@ the clock, only that the value still stands.
 
 import math
 import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -21,8 +22,10 @@ from driftline.core import Fleet
 
 from ..config.source import Source
 from ..decode.times import LATEST, format_time
+from ..decode.words import FIRST_CODE
 from ..errors import InvalidMessage
 from .clock import AFTER_GAP, GAP, LATE, REPEAT, Clock
+from .inputs import rearranged
 from .reader import Values
 from .sections import Sections
 
@@ -66,6 +69,20 @@ class _State(msgspec.Struct):
     sent: int = 0  # of the last message
     changed: tuple[int, int] = (0, 0)  # the last message with a change: `sent`, and its latest time
 
+    def rearrange(self, places: Sequence[int | None]) -> None:
+        """Move what is known of each input to its new place, and drop those that are gone."""
+        moved = {old: new for new, old in enumerate(places) if old is not None}
+        self.held = rearranged(self.held, places, (0, math.nan))
+        self.last = rearranged(self.last, places, (0, math.nan))
+        self.newest = rearranged(self.newest, places, 0)
+        self.confirmed = rearranged(self.confirmed, places, 0)
+        for tick, waiting in self.pending.items():
+            self.pending[tick] = {moved[j]: entry for j, entry in waiting.items() if j in moved}
+        self.strays = [
+            stray._replace(values=[(moved[j], value) for j, value in stray.values if j in moved])
+            for stray in self.strays
+        ]
+
 
 class Assembler:
     def __init__(self, config: Source, fleet: Fleet) -> None:
@@ -82,12 +99,14 @@ class Assembler:
         self._longest_silence = 0 if hold is None and not config.by_exception else self._hold
         if hold is None and config.by_exception:
             self._hold = LATEST
+        # A recipe or a state is often sent only when it changes, so it stands until then.
+        self._lasting = [not one.measured for one in config.inputs]
         self._new_clock = partial(Clock, True, self._lateness, usual, fleet)
         self._clock = self._new_clock()
-        self._state = _State([(0, math.nan)] * len(config.variables))
-        self._state.newest = [0] * len(config.variables)
+        self._state = _State([(0, math.nan)] * len(config.inputs))
+        self._state.newest = [0] * len(config.inputs)
         self._state.last = list(self._state.held)
-        self._state.confirmed = [0] * len(config.variables)
+        self._state.confirmed = [0] * len(config.inputs)
         self._read_clock()
 
     @property
@@ -114,10 +133,18 @@ class Assembler:
         """Make the samples that have readings, when no more will come."""
         self._make_before(max(self._state.pending, default=0) + 1, result)
 
+    def held_values(self) -> Iterator[float]:
+        """Every value that may yet be in a sample."""
+        state = self._state
+        for entries in (state.held, *(tick.values() for tick in state.pending.values())):
+            yield from (value for _, value in entries)
+        yield from (value for stray in state.strays for _, value in stray.values)
+
     def snapshot(self) -> Sections:
         return {**self._clock.snapshot(), "assembly": msgspec.msgpack.encode(self._state)}
 
-    def restore(self, sections: Sections) -> None:
+    def restore(self, sections: Sections, places: Sequence[int | None] | None = None) -> None:
+        """`places` say where each input is in the saved state, if the inputs have changed."""
         self._clock.restore(sections)
         state = self._state = msgspec.msgpack.decode(sections["assembly"], type=_State)
         if not state.newest:  # version 1, whose clock saw a tick only once it was made
@@ -126,6 +153,8 @@ class Assembler:
                 self._clock.judge(tick, tick & 0xFFFFFFFF | 1)
         state.last = state.last or list(state.held)
         state.confirmed = state.confirmed or [0] * len(state.held)
+        if places:
+            state.rearrange(places)
         self._read_clock()
 
     def _tick(self, time: int) -> int:
@@ -271,7 +300,7 @@ class Assembler:
         for j, (held_at, value) in enumerate(state.held):
             if held_at > time:  # by a clock that is left
                 stands = state.latest - max(held_at, state.confirmed[j]) <= self._hold
-                state.held[j] = time, value if stands else math.nan
+                state.held[j] = time, value if stands or self._lasting[j] else math.nan
             state.newest[j] = min(state.newest[j], time)
             state.confirmed[j] = min(state.confirmed[j], time)
         state.due = self._tick(time)
@@ -291,7 +320,12 @@ class Assembler:
                 for (at, _), confirmed in zip(state.held, state.confirmed, strict=True)
             ]
             if any(stands):
-                row = [v if ok else math.nan for (_, v), ok in zip(state.held, stands, strict=True)]
+                row = [
+                    value if fresh or lasting else math.nan
+                    for (_, value), fresh, lasting in zip(
+                        state.held, stands, self._lasting, strict=True
+                    )
+                ]
                 time = self._overlap.stored(due)
                 result.samples.append((time, result.offset, state.after_gap, row))
                 state.started = True
@@ -307,6 +341,9 @@ def _fingerprint(reading: TagReading) -> int:
 
 def _far_ahead(stray: TagReading) -> InvalidMessage:
     """Its message may be gone by now, so this holds what it said."""
-    values = ", ".join(f"{value:g}" for _, value in stray.values[:20])
+    values = ", ".join(
+        "some text" if FIRST_CODE <= value < 2 * FIRST_CODE else f"{value:g}"
+        for _, value in stray.values[:20]
+    )
     text = f"its time, {format_time(stray.time)}, is far ahead of the readings around it."
     return InvalidMessage("bad_time", f"{text} Its values were: {values}.")

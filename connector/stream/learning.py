@@ -40,7 +40,7 @@ def learn(
     try:
         return core.fit(
             history.rows,
-            list(config.variables),
+            list(config.columns),
             mean,
             covariance,
             **settings,

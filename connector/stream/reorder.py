@@ -1,11 +1,13 @@
 """`reorder`: holding whole samples for a while, by their own times, to pass them on in order."""
 
+import math
 from bisect import insort
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import msgspec
 
 from .clock import Clock
+from .inputs import rearranged
 from .sections import Sections
 
 Sample = tuple[int, int, list[float]]  # time, offset, row
@@ -66,9 +68,16 @@ class Reorder:
     def holding(self) -> bool:
         return bool(self._state.held)
 
+    def held_values(self) -> Iterator[float]:
+        return (value for _, row in self._state.held for value in row)
+
     def snapshot(self) -> Sections:
         return {"reorder": msgspec.msgpack.encode(self._state)}
 
-    def restore(self, sections: Sections) -> None:
+    def restore(self, sections: Sections, places: Sequence[int | None] | None = None) -> None:
+        """`places` say where each input is in the saved rows, if the inputs have changed."""
         if "reorder" in sections:
             self._state = msgspec.msgpack.decode(sections["reorder"], type=_State)
+        if places:
+            held = self._state.held
+            self._state.held = [(time, rearranged(row, places, math.nan)) for time, row in held]

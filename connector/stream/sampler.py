@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..decode.readings import Arrival
 from ..errors import InvalidMessage
 from .assembler import Assembled, Assembler, TagReading
 from .clock import AFTER_GAP, LATE, REPEAT, Clock
+from .inputs import Table, Texts, saved_inputs, saved_places
 from .output import Output, Rejected
 from .reorder import Reorder, Sample
 from .runs import Runs
@@ -30,13 +31,14 @@ Arrivals = Sequence[Sequence[Arrival]]
 class WholeSampler:
     """Each reading is a sample."""
 
-    __slots__ = ("_clock", "_reorder", "_spec")
+    __slots__ = ("_clock", "_reorder", "_spec", "texts")
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._clock = Clock(spec.config.has_time, fleet=spec.settings.fleet)
         seconds = spec.config.reorder
         self._reorder = Reorder(seconds, self._clock) if seconds else None
+        self.texts = Texts()
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
         return self.take_all([self], [arrivals], output).samples
@@ -54,31 +56,60 @@ class WholeSampler:
         return self._admit(self._reorder.release_all(-1) if self._reorder else [], output)
 
     def snapshot(self) -> Sections:
-        return {**self._clock.snapshot(), **(self._reorder.snapshot() if self._reorder else {})}
+        if self._reorder is None:
+            return self._clock.snapshot()
+        return {
+            **self._clock.snapshot(),
+            **self._reorder.snapshot(),
+            **self.texts.snapshot(self._reorder.held_values()),
+            **saved_inputs(self._spec.config),
+        }
+
+    def prune_texts(self) -> None:
+        """Call this once the texts of the latest samples have been looked up."""
+        self.texts.prune(self._reorder.held_values() if self._reorder else ())
 
     def restore(self, sections: Sections) -> None:
         self._clock.restore(sections)
         if "reorder" in sections:  # if the config has dropped it, what it held is not lost
             self._reorder = self._reorder or Reorder(0, self._clock)
-            self._reorder.restore(sections)
+            self._reorder.restore(sections, saved_places(self._spec.config, sections))
+            self.texts.restore(sections)
 
     @staticmethod
     def _read(samplers: Sequence["WholeSampler"], arrivals: Arrivals, output: Output) -> Runs:
         spec = samplers[0]._spec
         lengths = list(map(len, arrivals))
-        samples = spec.settings.reader.all_at_once(list(chain(*arrivals)))
+        texts: Table = {}
+        samples = spec.settings.reader.all_at_once(list(chain(*arrivals)), texts)
         if samples is not None:
-            return Runs.of(samples, lengths)
+            runs = Runs.of(samples, lengths)
+            if texts:
+                WholeSampler._share_out(texts, samplers, runs)
+            return runs
         pairs = zip(samplers, arrivals, strict=True)
         if len(samplers) > 1 and sum(lengths) > _LONG_RUN * len(samplers):
             return Runs.joined([s._read([s], [own], output).samples for s, own in pairs])
         listed = [sampler._one_by_one(own, output) for sampler, own in pairs]
-        return Runs.listed(listed, len(spec.config.variables))
+        return Runs.listed(listed, len(spec.config.inputs))
+
+    @staticmethod
+    def _share_out(texts: Table, samplers: Sequence["WholeSampler"], runs: Runs) -> None:
+        """Give each sampler the texts of its own run."""
+        if len(samplers) == 1:
+            samplers[0].texts.table.update(texts)
+            return
+        inputs = samplers[0]._spec.config.inputs
+        codes = runs.samples.rows[:, [one.kind == "name" for one in inputs]]
+        for sampler, (begin, end) in zip(samplers, pairwise(runs.bounds.tolist()), strict=True):
+            own = texts.keys() & set(codes[begin:end].ravel().tolist())
+            sampler.texts.table.update((code, texts[code]) for code in own)
 
     def _one_by_one(self, arrivals: Sequence[Arrival], output: Output) -> list[Listed]:
         samples = []
-        for time, offset, values, _ in _readings(self._spec, arrivals, self._clock.last, output):
-            row = [math.nan] * len(self._spec.config.variables)
+        readings = _readings(self._spec, arrivals, self._clock.last, self.texts, output)
+        for time, offset, values, _ in readings:
+            row = [math.nan] * len(self._spec.config.inputs)
             for j, value in values:
                 row[j] = value
             samples.append((time, offset, False, row))
@@ -97,7 +128,7 @@ class WholeSampler:
 
     def _admit(self, samples: list[Sample], output: Output) -> Samples:
         listed = [(time, offset, False, row) for time, offset, row in samples]
-        run = Runs.single(Samples.of(listed, len(self._spec.config.variables)))
+        run = Runs.single(Samples.of(listed, len(self._spec.config.inputs)))
         return self._admit_all([self], run, output).samples
 
     @staticmethod
@@ -118,11 +149,12 @@ class WholeSampler:
 class TagSampler:
     """Readings hold some of the variables each, and samples are made at an interval."""
 
-    __slots__ = ("_assembler", "_spec")
+    __slots__ = ("_assembler", "_spec", "texts")
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._assembler = Assembler(spec.config, spec.settings.fleet)
+        self.texts = Texts()
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
         return self.take_all([self], [arrivals], output).samples
@@ -135,7 +167,7 @@ class TagSampler:
 
     def _assemble(self, arrivals: Sequence[Arrival], output: Output) -> list[Listed]:
         result = Assembled()
-        for reading in _readings(self._spec, arrivals, self._assembler.latest, output):
+        for reading in _readings(self._spec, arrivals, self._assembler.latest, self.texts, output):
             result.offset = reading.offset
             self._assembler.add(reading, result)
         return self._samples(result, output)
@@ -147,7 +179,7 @@ class TagSampler:
         return result.samples
 
     def _runs(self, listed: Sequence[list[Listed]]) -> Runs:
-        runs = Runs.listed(listed, len(self._spec.config.variables))
+        runs = Runs.listed(listed, len(self._spec.config.inputs))
         rows = runs.samples.rows
         self._spec.settings.reader.blank_out(rows)
         rows[np.isinf(rows)] = np.nan
@@ -161,10 +193,19 @@ class TagSampler:
         return self._runs([self._samples(result, output)]).samples
 
     def snapshot(self) -> Sections:
-        return self._assembler.snapshot()
+        return {
+            **self._assembler.snapshot(),
+            **self.texts.snapshot(self._assembler.held_values()),
+            **saved_inputs(self._spec.config),
+        }
+
+    def prune_texts(self) -> None:
+        """Call this once the texts of the latest samples have been looked up."""
+        self.texts.prune(self._assembler.held_values())
 
     def restore(self, sections: Sections) -> None:
-        self._assembler.restore(sections)
+        self._assembler.restore(sections, saved_places(self._spec.config, sections))
+        self.texts.restore(sections)
 
 
 Sampler = WholeSampler | TagSampler
@@ -180,12 +221,12 @@ def sample_all(samplers: Sequence[Sampler], arrivals: Arrivals, output: Output) 
 
 
 def _readings(
-    spec: Spec, arrivals: Sequence[Arrival], last: int, output: Output
+    spec: Spec, arrivals: Sequence[Arrival], last: int, texts: Texts, output: Output
 ) -> Iterator[TagReading]:
     reader = spec.settings.reader
     for offset, received, reading in arrivals:
         try:
-            values = reader.values(reading)
+            values = reader.values(reading, texts.table)
             time = reader.time(reading, received, last)
         except InvalidMessage as error:
             output.rejected.append(Rejected(offset, spec.name, error))

@@ -59,7 +59,9 @@ class StreamSettings:
     def digests(self) -> dict[str, str]:
         """Of each part that shapes the chart. Defaults are left out, so a new key changes none."""
         config = self.config
-        parts: dict[str, object] = {"variables": list(config.variables.items())}
+        variables = [(name, one.shaping()) for name, one in config.definitions.items()]
+        variables += [(name, config.time_zone) for name in config.calendar]
+        parts: dict[str, object] = {"variables": variables}
         if config.assemble:
             parts["assemble"] = config.assemble.model_dump(exclude_defaults=True)
         if config.cycle:

@@ -51,7 +51,7 @@ def message_readings(
             line = b" ".join(text for _, text in message_lines(member, config.file, progress))
         try:
             for reading in decode(None, line.rstrip(b",")):
-                for name, source in config.variables.items():  # an export may use the short names
+                for name, source in config.paths.items():  # an export may use the short names
                     if name != source and name in reading and find(reading, source) is ABSENT:
                         reading[source] = reading[name]
                 yield number, reading

@@ -16,8 +16,9 @@ TIME_NAMES = ("time", "_time", "timestamp", "timestamp_ms", "datetime", "date_ti
 class Columns:
     """The column number of each path in a stream's config.
 
-    `values` are its variables, `times` its time, and `labels` its `split_by` and `where` fields.
+    `values` are its inputs, `times` its time, and `labels` its `split_by` and `where` fields.
     `lacking` lists the paths that have no column, and `repeated` those that have several.
+    `texts` are the paths among `values` whose cells are not numbers.
     """
 
     values: dict[str, int]
@@ -25,6 +26,7 @@ class Columns:
     labels: dict[str, int]
     lacking: list[str] = field(default_factory=list)
     repeated: list[str] = field(default_factory=list)
+    texts: frozenset[str] = frozenset()
 
     @property
     def found(self) -> int:
@@ -67,7 +69,7 @@ def match_columns(
     """Find the config's fields in a header. `variables`, if given, replace the config's own."""
     finder = ColumnFinder(header, aliases)
     column = finder.column
-    values = {path: column(path, name) for name, path in (variables or config.variables).items()}
+    values = {path: column(path, name) for name, path in (variables or config.paths).items()}
     times = {path: column(path) for path in config.time}
     if len(config.time) == 1 and None in times.values():  # InfluxDB's exports rename it
         times = {config.time[0]: column(*(n for n in ("_time", "time") if n in header))}
@@ -78,16 +80,18 @@ def match_columns(
         path: column("key" if path == KEY else path) for path in config.where if path not in labels
     }
     lacking = ["time" if p == TIME else p for p, at in (values | times).items() if at is None]
-    return Columns(_found(values), _found(times), _found(labels), lacking, finder.repeated)
+    return Columns(
+        _found(values), _found(times), _found(labels), lacking, finder.repeated, config.text_paths
+    )
 
 
 def by_position(width: int, config: Source) -> Columns | None:
     """Match a table that has no header: the time comes first, then the variables in order."""
     times = config.time or [TIME] * bool(config.has_time or config.assemble)
-    if width != len(times) + len(config.variables):
+    if width != len(times) + len(config.paths):
         return None
-    values = {path: at for at, path in enumerate(config.variables.values(), len(times))}
-    return Columns(values, {path: at for at, path in enumerate(times)}, {})
+    values = {path: at for at, path in enumerate(config.paths.values(), len(times))}
+    return Columns(values, {path: at for at, path in enumerate(times)}, {}, texts=config.text_paths)
 
 
 def _found(columns: dict[str, int | None]) -> dict[str, int]:

@@ -30,7 +30,7 @@ def open_tables(members: Sequence[Member], config: Source, spool: Spool) -> list
     tables = [_locate(member, config, spool, alone=len(members) == 1) for member in members]
     useful = [t for t in tables if t.columns.values and _has_times(t, config)]
     found = {path for table in useful for path in table.columns.values}
-    lacking = [path for path in config.variables.values() if path not in found]
+    lacking = [path for path in config.paths.values() if path not in found]
     if not useful or (lacking and not any(t.tags and t.tags.paths is None for t in useful)):
         nearest = max(tables, key=_closeness)
         raise _lacking_error(nearest, lacking if useful else nearest.columns.lacking, config)
@@ -86,7 +86,8 @@ def _locate(member: Member, config: Source, spool: Spool, alone: bool) -> Table:
 
 def _first_values(layout: Layout, columns: Columns) -> list[str | float]:
     cells = layout.rows[0]
-    return [cells[at] if at < len(cells) else "" for at in columns.values.values()]
+    numbers = [at for path, at in columns.values.items() if path not in columns.texts]
+    return [cells[at] if at < len(cells) else "" for at in numbers]
 
 
 def _interpretations(
@@ -121,9 +122,9 @@ def _interpretations(
 
 def _match_tags(table: Table, tags: TagColumns, config: Source) -> None:
     """Find the variables among a long table's tags, just as among the names of a header."""
-    names = _tag_names(table, tags, set(config.variables.values()))
+    names = _tag_names(table, tags, set(config.paths.values()))
     finder = ColumnFinder(names)
-    places = {path: finder.column(path, name) for name, path in config.variables.items()}
+    places = {path: finder.column(path, name) for name, path in config.paths.items()}
     paths = {names[at]: path for path, at in places.items() if at is not None}
     table.columns = replace(
         table.columns,
@@ -158,7 +159,7 @@ def _lacking_error(table: Table, lacking: list[str], config: Source) -> UserErro
         hint = suggestion(lacking[0], tags) or f"Its tags are {listed(tags, 20)}."
         return UserError(f"{table.member}: has no tag {listed(lacking)}. {hint}")
     if not layout.header:
-        order = listed([*config.time, *config.variables])
+        order = listed([*config.time, *config.paths])
         return UserError(
             f"{table.member}:{layout.first}: has no header and {layout.width} columns. Add a "
             f"header, or give just {order}, in that order, or name the columns x1, x2 and so on."
@@ -173,7 +174,12 @@ def _lacking_error(table: Table, lacking: list[str], config: Source) -> UserErro
 
 
 def _decimal_mark(table: Table) -> str:
-    cells = (cells[at] for _, part, cells in table.parts() for at in part.columns.values.values())
+    cells = (
+        cells[at]
+        for _, part, cells in table.parts()
+        for path, at in part.columns.values.items()
+        if path not in part.columns.texts
+    )
     try:
         return decimal_mark(cells, table.layout.grid.delimiter) or "point"
     except AmbiguousNumber as error:

@@ -106,7 +106,7 @@ class Table:
 
     @staticmethod
     def _units(config: Source) -> dict[str, str]:
-        return {config.variables.get(n, n): unit for n, unit in config.file.units.items()}
+        return {config.paths.get(n, n): unit for n, unit in config.file.units.items()}
 
     def _parse(self, progress: Progress) -> Iterator[tuple[int, Cells]]:
         columns = self.columns
@@ -135,7 +135,8 @@ class Table:
         for path, at in self.columns.values.items():
             time = time_beside(at, self.own_times)
             times = dict.fromkeys(self.columns.times, time)
-            groups.setdefault(time, Columns({}, times, self.columns.labels)).values[path] = at
+            own = Columns({}, times, self.columns.labels, texts=self.columns.texts)
+            groups.setdefault(time, own).values[path] = at
         return groups
 
 
@@ -163,6 +164,9 @@ def row_reading(
             for path, at in columns.values.items()
             if not sparse or cells[at] != ""
         }
+    for path in columns.texts:
+        if path in reading:
+            reading[path] = cells[columns.values[path]]
     for path, at in columns.labels.items():
         reading[path] = cells[at]
     return reading

@@ -47,7 +47,7 @@ def test_each_example_reads_its_own_message(name):
     reader = spec.settings.reader
     assert (spec.name, spec.tags) == ("mould/m1", {"machine": "m1"})
     assert {reader.time(a[2], 0, 0) for a in arrivals} == {1_767_225_600 * 10**9}
-    found = [value for a in arrivals for value in reader.values(a[2])]
+    found = [value for a in arrivals for value in reader.values(a[2], {})]
     assert found == [(0, 208.1), (1, 153.7)][: 1 if name == "single_tag" else 2]
     recognised = [other for other in NAMES if format_named(other).recognises(example(name))]
     assert recognised == ([] if name == "json" else [name])

@@ -1,0 +1,150 @@
+"""A stream's `variables`, and the inputs that it reads to make them and its labels."""
+
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from driftline.core import listed
+
+from ..decode.words import name_of
+from .base import Invalid, Section, Text
+from .expression import Operand, check_expression, parsed
+
+TIME_OF_DAY = "$time_of_day"
+TIME_OF_WEEK = "$time_of_week"
+CALENDAR = (TIME_OF_DAY, TIME_OF_WEEK)
+DEGREES = 360.0
+
+ExpressionText = Annotated[Text, AfterValidator(check_expression)]
+
+
+def _states(states: dict[str, float]) -> dict[str, float]:
+    """Words match in any case."""
+    folded: dict[str, float] = {}
+    for word, value in states.items():
+        if (name := name_of(word)) is None:
+            raise Invalid({word: "counts as a missing value, so it cannot be a state."})
+        if folded.setdefault(name.casefold(), value) != value:
+            raise Invalid({word: "is given twice, as words match in any case. Remove one."})
+    return folded
+
+
+class Variable(Section):
+    path: Text | None = Field(default=None, description="Left out: the variable's name.")
+    kind: Literal["angle", "counter"] | None = Field(
+        default=None, description="An angle is charted without its wrap, and a counter as a rate."
+    )
+    period: float | None = Field(
+        default=None, gt=0, description="Where it wraps to 0. Left out: 360 for an angle."
+    )
+    states: Annotated[dict[Text, float], AfterValidator(_states)] = Field(
+        default={}, description="The number that each word stands for."
+    )
+    formula: ExpressionText | None = Field(
+        default=None, description="Computes it from other variables or fields, in place of a path."
+    )
+    unit: Text | None = Field(default=None, description="Such as °C. It is only shown.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.period and not self.kind:
+            raise Invalid({"period": "needs `kind: angle` or `kind: counter` beside it."})
+        for key in ("path", "states"):
+            if self.formula and getattr(self, key):
+                raise Invalid({key: "has no use beside `formula`. Remove one of them."})
+        return self
+
+    def shaping(self) -> object:
+        """The keys that decide its values. With only a path it is that path, as in a plain list."""
+        keys = self.model_dump(include={"kind", "period", "states", "formula"})
+        keys = {key: value for key, value in keys.items() if value}
+        return {"path": self.path, **keys} if keys else self.path
+
+
+def _path_or_section(value: Any) -> Any:
+    """Choosing here keeps pydantic from reporting a mistake once for each of the two forms."""
+    if isinstance(value, dict):
+        return Variable.model_validate(value)
+    if not (value and isinstance(value, str | Variable)):
+        raise ValueError("must be a path, or keys such as {path: data.heading, kind: angle}.")
+    return value
+
+
+PathOrVariable = Annotated[Text | Variable, BeforeValidator(_path_or_section)]
+
+
+def in_full(name: str, variable: str | Variable) -> Variable:
+    """The variable as a section, with its path unless it has a formula."""
+    if isinstance(variable, str):
+        return Variable.model_construct(path=variable)
+    if variable.path or variable.formula:
+        return variable
+    return variable.model_copy(update={"path": name})
+
+
+# A `word` is text that is only compared, in any case. A `name` is text that is shown.
+InputKind = Literal["number", "word", "name"]
+
+
+class Input(NamedTuple):
+    """One column of a stream's raw samples: a field of its messages, and how that is read."""
+
+    name: str  # a variable's, or else the path
+    path: str
+    kind: InputKind = "number"
+    measured: bool = True  # False if it only says what the machine is doing
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """What identifies it in a saved state."""
+        return self.kind, self.name
+
+
+def is_variable(operand: Operand, variables: Mapping[str, Variable], within: str = "") -> bool:
+    """Whether an operand is a variable's value. In its own formula, a name is the field's."""
+    return not operand.is_word and operand.name in variables and operand.name != within
+
+
+def formula_order(variables: Mapping[str, Variable]) -> list[str]:
+    """The variables' names, each after those that its formula uses."""
+    uses = {
+        name: [
+            operand.name
+            for operand in (parsed(variable.formula).operands if variable.formula else ())
+            if is_variable(operand, variables, name)
+        ]
+        for name, variable in variables.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][1:]
+        text = f"has formulas that need each other: those of {listed(circle)}."
+        raise Invalid({"variables": text}) from None
+
+
+def inputs_of(
+    variables: Mapping[str, Variable], conditions: Iterable[str], names: Iterable[str]
+) -> list[Input]:
+    """The variables that have a path, in order, and then the other fields that are needed."""
+    inputs = [Input(name, one.path) for name, one in variables.items() if one.path]
+
+    def add(name: str, kind: InputKind, measured: bool) -> None:
+        path = (variables[name].path if name in variables else None) or name
+        inputs.append(Input(name, path, kind, measured))
+
+    formulas = [(name, one.formula) for name, one in variables.items() if one.formula]
+    for within, text in [*formulas, *(("", condition) for condition in conditions)]:
+        for operand in parsed(text).operands:
+            if operand.is_word:
+                add(operand.name, "word", measured=False)
+            elif not is_variable(operand, variables, within):
+                add(operand.name, "number", measured=bool(within))
+    for name in names:
+        add(name, "name", measured=False)
+    first: dict[tuple[str, str], Input] = {}
+    for one in inputs:
+        first.setdefault(one.key, one)
+    return list(first.values())
