@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from .compiling.stacks import stacked as stacked
     from .compiling.stacks import state_at as state_at
     from .conditions.model import Conditions as Conditions
+    from .cycles.cycle import Cycle as Cycle
+    from .cycles.departures import Curve as Curve
+    from .cycles.departures import Departure as Departure
+    from .cycles.learning import fit_cycles as fit_cycles
+    from .cycles.model import CycleModel as CycleModel
     from .diagnosis.suspects import Suspect
     from .errors import InputError
     from .errors import listed as listed
@@ -65,6 +70,10 @@ _NAMES = {
     "compiling.records": ("Record", "Records"),
     "compiling.stacks": ("Fleet", "stacked", "state_at"),
     "conditions.model": ("Conditions",),
+    "cycles.cycle": ("Cycle",),
+    "cycles.departures": ("Curve", "Departure"),
+    "cycles.learning": ("fit_cycles",),
+    "cycles.model": ("CycleModel",),
     "diagnosis.suspects": ("Suspect",),
     "errors": ("InputError", "listed"),
     "fitting.phase1": ("fit",),

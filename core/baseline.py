@@ -8,7 +8,9 @@ import numpy as np
 
 from .arrays import Floats
 from .conditions.model import Conditions
+from .cycles.model import CycleModel
 from .errors import InputError, listed
+from .part_limits import PartLimits
 from .settings import Settings
 from .stats.covariance import target_covariance, target_mean
 
@@ -134,7 +136,7 @@ class Baseline(Settings):
         discount: δ, as it was given or chosen.
         differenced: The variables that are charted as y[t] - y[t-1].
         samples: How many rows were charted in Phase I.
-        mean, covariance: The targets μ and V.
+        mean, covariance: The targets μ and V. With `individuals`, every covariance is empty.
         center, lcl, ucl: The centre and limits of the LBF's EWMA.
         phi: The LBF's lag-1 autocorrelation.
         lbf_std, sigma_z: The standard deviations of the LBF and of its EWMA.
@@ -151,8 +153,10 @@ class Baseline(Settings):
         frozen_after: How many equal readings in a row are a frozen sensor. None is never.
         conditions: The effect of the given variables, if there are any.
         adaptation: How an adaptive chart follows its plant.
+        part_limits: Each variable's own limits, with `individuals`.
+        cycles: The usual cycle, if `names` are the summaries of cycles.
         configured_mean, configured_covariance: The targets as they were given, for all of
-            `names`, where μ or V had to differ from them.
+            `variables`, where μ or V had to differ from them.
 
     The evidence, which Phase II does not use:
         msse: The mean squared standardised forecast error, which should be near 1.
@@ -172,7 +176,7 @@ class Baseline(Settings):
 
     samples: int
     mean: Floats
-    covariance: Floats
+    covariance: Floats = field(default_factory=_nothing)
 
     center: float
     lcl: float
@@ -190,15 +194,17 @@ class Baseline(Settings):
     level_variance: float
     last_row: Floats
     ends_history: bool = True
-    forecast_covariance: Floats
-    level_covariance: Floats
-    history_covariance: Floats
-    lag_covariance: Floats
+    forecast_covariance: Floats = field(default_factory=_nothing)
+    level_covariance: Floats = field(default_factory=_nothing)
+    history_covariance: Floats = field(default_factory=_nothing)
+    lag_covariance: Floats = field(default_factory=_nothing)
 
     floor: Floats = field(default_factory=_nothing)
     frozen_after: tuple[int | None, ...] = ()
     conditions: Conditions | None = None
     adaptation: Adaptation | None = None
+    part_limits: PartLimits | None = None
+    cycles: CycleModel | None = None
     configured_mean: list[float] | None = None
     configured_covariance: list[list[float]] | None = None
 
@@ -209,6 +215,16 @@ class Baseline(Settings):
     outliers: tuple[tuple[int, int], ...] = ()
     findings: tuple[Finding, ...] = ()
     back_test: BackTest | None = None
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns of the samples. They are the `names`, unless those sum up cycles."""
+        return self.cycles.variables if self.cycles else self.names
+
+    @property
+    def std(self) -> Floats:
+        """The standard deviation of each watched variable."""
+        return self.part_limits.sigma if self.part_limits else np.sqrt(self.covariance.diagonal())
 
     @property
     def variance_floor(self) -> Floats:
@@ -252,7 +268,9 @@ class Baseline(Settings):
     def _soundness(self) -> str:
         if self.back_test and self.back_test.failed:
             remedy = "name any weather, load or set point under `given`"
-            if not self.traits.follows:
+            if not self.traits.joint:
+                remedy = f"name any recipe under `mode`, and {remedy}"
+            elif not self.traits.follows:
                 remedy = f"set `method: adaptive`, and {remedy}"
             return (
                 f"This chart does not suit the process: in a back-test it was in alarm on "
@@ -270,11 +288,12 @@ class Baseline(Settings):
         p = len(self.watched)
         for name in ("mean", "level", "last_row"):
             target_mean(getattr(self, name), self.watched, name)
-        for kind in ("", "forecast_", "level_", "history_"):
-            name = f"{kind}covariance"
-            target_covariance(getattr(self, name), self.watched, name)
-        if self.lag_covariance.shape != (p, p) or not np.isfinite(self.lag_covariance).all():
-            raise InputError(f"lag_covariance must be {p} rows of {p} finite numbers.")
+        if self.traits.joint == bool(self.part_limits):
+            raise InputError("method individuals and part_limits go together.")
+        if self.part_limits:
+            self.part_limits.check(p)
+        else:
+            self._check_covariances()
         for names in _LIMIT_FIELDS.values():
             rising = [getattr(self, name) for name in names if name]
             if not (np.isfinite(rising).all() and (np.diff(rising) > 0).all()):
@@ -294,3 +313,13 @@ class Baseline(Settings):
             self.conditions.check(len(self.given), p)
         if self.adaptation:
             self.adaptation.check(p)
+        if self.cycles:
+            self.cycles.check(self.names)
+
+    def _check_covariances(self) -> None:
+        p = len(self.watched)
+        for kind in ("", "forecast_", "level_", "history_"):
+            name = f"{kind}covariance"
+            target_covariance(getattr(self, name), self.watched, name)
+        if self.lag_covariance.shape != (p, p) or not np.isfinite(self.lag_covariance).all():
+            raise InputError(f"lag_covariance must be {p} rows of {p} finite numbers.")

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError, listed
+from .methods import CHARTS as CHARTS
 from .methods import METHODS, Method
-
-CHARTS = ("lbf", "level", "spread")
 
 
 def method_named(name: str) -> Method:

@@ -39,6 +39,22 @@ def print_baseline(b: Baseline) -> None:
         print(textwrap.fill(finding.message, 100, initial_indent="- ", subsequent_indent="  "))
     if b.back_test and not b.back_test.failed:  # a failure is the verdict, and the first finding
         print(f"Back-test passed. {b.back_test.summary}")
+    table = _joint_table(b) if b.traits.joint else _limits_table(b)
+    Console(markup=False, emoji=False, highlight=False).print("", table, "")
+    if b.conditions:
+        _print_given(b.given, b.conditions)
+    if b.adaptation:
+        _print_adaptation(b.adaptation)
+    if b.cycles:
+        print(f"Each cycle has {len(b.watched)} summaries: also extremes, scatter and shape.")
+    unit = "cycles" if b.cycles else "samples"
+    print(f"Charts: {', '.join(b.charts)} ({b.method}), for a false alarm in {b.arl:,.0f} {unit}.")
+    discount = f"δ {b.discount:g}, " if b.traits.joint else ""
+    print(f"{discount}λ {b.smoothing:g}; LBF centre {b.center:.4g}, ", end="")
+    print(f"limits {b.lcl:.4g} to {b.ucl:.4g}.")
+
+
+def _joint_table(b: Baseline) -> Table:
     center = "normal" if b.traits.follows or b.given else "target"
     table = Table(
         "watched" if b.given else "variable",
@@ -59,14 +75,26 @@ def print_baseline(b: Baseline) -> None:
             f"{b.mae[j]:.4g}",
             "" if b.mape[j] is None else f"{b.mape[j]:.2%}",
         )
-    Console(markup=False, emoji=False, highlight=False).print("", table, "")
-    if b.conditions:
-        _print_given(b.given, b.conditions)
-    if b.adaptation:
-        _print_adaptation(b.adaptation)
-    print(f"Charts: {', '.join(b.charts)} ({b.method}), for a false alarm in {b.arl:,.0f} samples.")
-    print(f"δ {b.discount:g}, λ {b.smoothing:g}; LBF centre {b.center:.4g}, ", end="")
-    print(f"limits {b.lcl:.4g} to {b.ucl:.4g}.")
+    return table
+
+
+def _limits_table(b: Baseline) -> Table:
+    """Each variable's own limits. Of a cycle's many summaries, it has the means and durations."""
+    assert b.part_limits
+    table = Table("variable", "normal", "std", "lowest", "highest", box=None, pad_edge=False)
+    summaries = b.cycles.summaries if b.cycles else {}
+    for j, name in enumerate(b.watched):
+        if name in summaries and summaries[name].what not in ("level", "duration"):
+            continue
+        tolerance = b.part_limits.tolerance[j]
+        table.add_row(
+            f"{name} (differenced)" if name in b.differenced else name,
+            f"{b.mean[j]:.6g}",
+            f"{b.std[j]:.4g}",
+            f"{b.mean[j] - tolerance:.6g}",
+            f"{b.mean[j] + tolerance:.6g}",
+        )
+    return table
 
 
 def _print_given(names: tuple[str, ...], conditions: Conditions) -> None:

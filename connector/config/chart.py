@@ -189,10 +189,13 @@ class Chart(Section):
         if self.false_alarm_every and "arl" in self.model_fields_set:
             raise Invalid({"false_alarm_every": "says the same as `arl`. Keep one of them."})
         traits = self.traits
-        if (only := traits.only_chart) and only not in self.charts:
-            raise Invalid(
-                {"charts": f"must hold {only}, the only chart of `method: {self.method}`."}
-            )
+        if not set(self.charts) & set(traits.charts):
+            own = f"{' or '.join(traits.charts)}, the only chart{'s' * (len(traits.charts) > 1)}"
+            raise Invalid({"charts": f"must hold {own} of `method: {self.method}`."})
+        unused = [key for key in ("discount", "track_covariance") if getattr(self, key)]
+        if unused and not traits.joint:
+            text = f"has no effect with `method: {self.method}`. Remove this key."
+            raise Invalid(dict.fromkeys(unused, text))
         if self.given and not traits.takes_given:
             text = f"needs `method: calibrated` or `method: adaptive`, not {self.method}."
             raise Invalid({"given": text})

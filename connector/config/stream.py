@@ -18,6 +18,7 @@ _CYCLE_DEFAULTS: dict[str, dict[str, Any]] = {
     "chart": {"method": "individuals"},
     "phase1": {"samples": 200},
 }
+_FEWEST_PARTS = 25  # which leaves a few to spare, for cycles that were cut
 _MOST_HISTORY = 20_000_000  # values
 
 
@@ -73,8 +74,6 @@ class StreamConfig(Source):
     def _fits_in_memory(cls, phase1: Phase1, info: ValidationInfo) -> Phase1:
         if (count := len(info.data.get("variables", ()))) * phase1.samples > _MOST_HISTORY:
             raise Invalid({"samples": f"must be at most {_MOST_HISTORY // count:,} here."})
-        if phase1.samples < count + 11:
-            raise Invalid({"samples": f"must be at least {count + 11} for {count} variables."})
         return phase1
 
     @field_validator("store_variables")
@@ -106,6 +105,17 @@ class StreamConfig(Source):
                 raise Invalid(
                     {key: f"adds the field `{key}`, which is also a tag. Rename the tag."}
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _enough_to_learn_from(self) -> Self:
+        count = len(self.variables)
+        if not self.chart.traits.joint:
+            least, reason = _FEWEST_PARTS, f"`method: {self.chart.method}`"
+        else:
+            least, reason = count + 11, f"{count} variables"
+        if self.phase1.samples < least:
+            raise Invalid({"phase1.samples": f"must be at least {least} for {reason}."})
         return self
 
     @model_validator(mode="after")

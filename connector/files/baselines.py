@@ -22,7 +22,7 @@ _ADDED: dict[int, tuple[str, ...]] = {
         *("given", "floor", "frozen_after", "conditions", "adaptation"),
         *("configured_mean", "configured_covariance", "back_test"),
     ),
-    3: (),
+    3: ("part_limits", "cycles"),
 }
 
 # What a file holds: a stream's baseline, or those of its modes by name.
@@ -78,9 +78,9 @@ def from_plain(plain: Any, check: bool = True) -> Baseline:
 
 def _check_configured(baseline: Baseline) -> None:
     if baseline.configured_mean is not None:
-        target_mean(baseline.configured_mean, baseline.names, "configured_mean")
+        target_mean(baseline.configured_mean, baseline.variables, "configured_mean")
     if (matrix := baseline.configured_covariance) is not None:
-        target_covariance(matrix, baseline.names, "configured_covariance", definite=False)
+        target_covariance(matrix, baseline.variables, "configured_covariance", definite=False)
 
 
 def write_baseline(baseline: Loaded, path: Path) -> None:

@@ -27,7 +27,7 @@ def write_report(recording: Recording, path: Path) -> None:
         b=baseline,
         watched=recording.envelope.rows - recording.history_rows,
         moving=normal_moves(baseline),
-        std=np.sqrt(baseline.covariance.diagonal()),
+        std=baseline.std,
         data=_data(recording, baseline),
         style=(folder / "page.css").read_text("utf-8"),
         script="".join((folder / name).read_text("utf-8") for name in _SCRIPTS),

@@ -23,7 +23,7 @@ def back_test(baseline: Baseline) -> Iterator[Finding]:
     if test.failed:
         remedy = (
             "Use a longer history, which holds every mode of running."
-            if baseline.traits.follows
+            if baseline.traits.follows or not baseline.traits.joint
             else "A process that moves by itself needs `method: adaptive`."
         )
         yield Finding(

@@ -6,7 +6,7 @@ from ..arrays import Flags, Floats
 from ..baseline import BackTest
 from ..errors import InputError
 from ..monitor import Monitor
-from .history import History
+from .history import History, usable_rows
 from .request import Request
 
 _EARLIER = 0.6  # the share of the history that is fitted
@@ -17,8 +17,9 @@ _LEAST_SHARE = 0.05  # of rows in alarm that counts as a failure, however few we
 
 def back_test(history: Floats, after_gap: Flags, request: Request) -> BackTest | None:
     """None if the history is too short to split."""
-    (complete,) = np.nonzero(np.isfinite(history).all(axis=1))
-    if len(complete) < max(_FEWEST_ROWS, 5 * history.shape[1]):
+    method = request.settings.traits
+    (complete,) = np.nonzero(usable_rows(history, method))
+    if len(complete) < max(_FEWEST_ROWS, 5 * history.shape[1] * method.joint):
         return None
     fitted = int(_EARLIER * len(complete))
     split = complete[fitted]
@@ -30,7 +31,7 @@ def back_test(history: Floats, after_gap: Flags, request: Request) -> BackTest |
             screen=False,
             after_gap=after_gap[:split],
         )
-        baseline = request.settings.traits.module.fit(earlier, request)
+        baseline = method.module.fit(earlier, request)
     except (InputError, np.linalg.LinAlgError):
         return None
     later = history[split:]

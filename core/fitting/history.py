@@ -10,17 +10,22 @@ from ..arrays import Flags, Floats
 from ..conditions.model import Conditions
 from ..conditions.regression import fit_conditions
 from ..errors import InputError, listed
+from ..methods import FEWEST_PARTS, Method
 from ..settings import Settings
 from ..stats.gaps import NO_GAPS, among, warmed_up
 from .degenerate import Degeneracy
-from .screening import outlying, wandering
+from .screening import filled, outlying, outlying_alone, wandering
 
 _ABSURD = 1e75  # past this, the powers of a value that Phase I takes would overflow
+_FEWEST_VALUES = 5  # of a variable that is judged alone
 
 
 @dataclass(frozen=True)
 class History:
-    """The usable rows of a history. Arrays have a column for each watched variable, but `given`."""
+    """The usable rows of a history. Arrays have a column for each watched variable, but `given`.
+
+    They have missing values only for a method that is not `joint`.
+    """
 
     rows: Floats  # as charted: less the effect of the given variables, and differenced
     readings: Floats  # the same rows as they came
@@ -47,23 +52,26 @@ class History:
         samples = _within_reach(raw, settings.names, exclude_outliers)
         given = samples[:, settings.given_columns]
         readings = samples[:, settings.watched_columns]
-        usable = np.asarray(~np.isnan(samples).any(axis=1))
+        method = settings.traits
+        usable = usable_rows(readings, method) & ~np.isnan(given).any(axis=1)
         conditions, levels = _explained(given, readings, usable)
         rows = _differenced(levels, settings, after_gap)
-        complete = ~np.isnan(rows).any(axis=1)
-        require_rows(rows[complete], settings.watched)
+        complete = usable_rows(rows, method)
+        require_rows(rows[complete], settings.watched, method)
         flags = np.zeros(len(rows), np.bool_)
-        if screen:
+        if screen and method.joint:
             flags[complete] = outlying(rows[complete], among(after_gap, np.flatnonzero(complete)))
+        elif screen:
+            flags[complete] = outlying_alone(rows[complete])
         if exclude_outliers and conditions and flags.any():
-            require_rows(rows[complete & ~flags], settings.watched)
+            require_rows(rows[complete & ~flags], settings.watched, method)
             conditions, levels = _explained(given, readings, usable & ~flags)
             rows = _differenced(levels, settings, after_gap)
-        (kept,) = np.nonzero(~np.isnan(rows).any(axis=1) & ~(flags & exclude_outliers))
-        require_rows(rows[kept], settings.watched)
+        (kept,) = np.nonzero(usable_rows(rows, method) & ~(flags & exclude_outliers))
+        require_rows(rows[kept], settings.watched, method)
         last_row = levels[kept[-1]].copy()
         gaps = among(after_gap, kept)
-        if len(kept[warmed_up(gaps)]) < _rows_needed(settings.watched):
+        if len(kept[warmed_up(gaps)]) < method.rows_needed(len(settings.watched)):
             gaps = NO_GAPS  # the stretches are too short to learn a forecast within them
         return cls(
             rows=rows[kept],
@@ -93,7 +101,8 @@ class History:
         mu = None if mean is None else mean[watched]
         v = None if covariance is None else covariance[np.ix_(watched, watched)]
         if (c := self.conditions) and mean is not None:
-            centred = self.readings - self.readings.mean(axis=0)
+            readings = filled(self.readings)
+            centred = readings - readings.mean(axis=0)
             slopes = np.linalg.lstsq((self.given - c.mean) / c.scale, centred, rcond=1e-6)[0]
             mu = mean[watched] + (c.mean - mean[given]) / c.scale @ slopes
         if c and covariance is not None:
@@ -104,33 +113,46 @@ class History:
         return None if mu is None else np.where(settings.stepwise, 0, mu), v
 
 
-def wanderers(raw: Floats, names: tuple[str, ...], watched: tuple[str, ...]) -> tuple[str, ...]:
+def wanderers(
+    raw: Floats, names: tuple[str, ...], watched: tuple[str, ...], method: Method
+) -> tuple[str, ...]:
     """The watched variables whose level the history cannot pin down."""
-    complete = raw[np.isfinite(raw).all(axis=1)].clip(-_ABSURD, _ABSURD)
+    complete = filled(raw[usable_rows(raw, method)]).clip(-_ABSURD, _ABSURD)
     own = np.isin(names, watched)
     _, levels = _explained(complete[:, ~own], complete[:, own], np.ones(len(complete), np.bool_))
     return tuple(watched[j] for j in np.flatnonzero(wandering(levels)))
 
 
-def require_rows(rows: Floats, names: tuple[str, ...]) -> None:
+def usable_rows(rows: Floats, method: Method) -> Flags:
+    """Those that the method can learn from: with every value, or else with any."""
     present = np.isfinite(rows, order="F")  # numpy is quickest along a column
-    needed = _rows_needed(names)
-    if (count := int(present.all(axis=1).sum())) >= needed:
-        return
-    absent = (~present).sum(axis=0)
-    cause = ""
-    if absent.any():
-        worst = listed(names[j] for j in np.flatnonzero(absent >= absent.max() / 2))
-        cause = f" The other rows lack a value, mostly of {worst}: check that source."
-    raise InputError(
-        f"{count} usable rows are too few for {len(names)} variables: give at least {needed}, "
-        f"and better {max(20 * len(names), 200)}.{cause}"
-    )
+    return np.asarray(present.all(axis=1) if method.joint else present.any(axis=1))
 
 
-def _rows_needed(names: tuple[str, ...]) -> int:
-    """For a covariance of full rank, with a few to spare."""
-    return len(names) + 10
+def require_rows(rows: Floats, names: tuple[str, ...], method: Method) -> None:
+    """Raise `InputError`, with the cause, if the method cannot learn from so few values."""
+    needed = method.rows_needed(len(names))
+    absent = (~np.isfinite(rows, order="F")).sum(axis=0)
+    if (count := int(usable_rows(rows, method).sum())) < needed:
+        better = max(20 * len(names) * method.joint, 200)
+        text = (
+            f"{count} usable rows are too few for {len(names)} variables: give at least {needed}, "
+            f"and better {better}."
+        )
+        if count < len(rows):
+            worst = listed(names[j] for j in np.flatnonzero(absent >= absent.max() / 2))
+            text += f" The other rows lack a value, mostly of {worst}: check that source."
+        if method.joint and count >= FEWEST_PARTS:
+            text += (
+                f" Method {method.name} estimates a covariance, which takes more rows than "
+                "variables. `method: individuals` does not."
+            )
+        raise InputError(text)
+    if scarce := [names[j] for j in np.flatnonzero(len(rows) - absent < _FEWEST_VALUES)]:
+        raise InputError(
+            f"{listed(scarce)}: fewer than {_FEWEST_VALUES} rows have a value. Check that source, "
+            "or remove it from the variables."
+        )
 
 
 def _within_reach(raw: Floats, names: tuple[str, ...], exclude_outliers: bool) -> Floats:
@@ -151,7 +173,7 @@ def _explained(
     if not given.shape[1]:
         return None, readings
     effects = np.full(readings.shape, np.nan)
-    conditions, effects[usable] = fit_conditions(given[usable], readings[usable])
+    conditions, effects[usable] = fit_conditions(given[usable], filled(readings[usable]))
     return conditions, readings - effects
 
 

@@ -61,7 +61,7 @@ def fit(
         mean: The target μ, for all of `names`. Left out, it is estimated.
         covariance: The target V, in the same way. Only `paper` needs it to be definite.
         method: `calibrated` for a process that should hold steady, `adaptive` for one that moves
-            by itself, or `paper` for the published chart.
+            by itself, `individuals` to judge each part alone, or `paper` for the published chart.
         discount: δ, of the forecast. Left out, it is the one that forecasts best.
         smoothing: λ, the weight of the newest sample in the charts.
         arl: The mean number of samples between false alarms.
@@ -107,12 +107,13 @@ def fit(
         mean = target_mean(mean, names)
     if covariance is not None:
         covariance = target_covariance(covariance, names, definite=not traits.robust)
-    require_rows(cleaned, names)
+    require_rows(raw, names, traits)  # first, as a value that seems wild in few rows is not absent
+    require_rows(cleaned, names, traits)
     given = distinct(given)
     watched = tuple(name for name in names if name not in given)
     targeted = mean is not None or covariance is not None  # then the levels must stay watched
     differenced = chosen_differences(
-        difference, watched, lambda: () if targeted else wanderers(cleaned, names, watched)
+        difference, watched, lambda: () if targeted else wanderers(cleaned, names, watched, traits)
     )
     settings = Settings(
         names=names,
@@ -147,7 +148,8 @@ def fit(
     baseline = traits.module.fit(prepared, request)
 
     # 5. Judge the result: how well the history was forecast, and how the chart fares on it.
-    baseline = with_forecast_quality(baseline, prepared.rows, prepared.after_gap)
+    if traits.joint:
+        baseline = with_forecast_quality(baseline, prepared.rows, prepared.after_gap)
     if width is None:  # or no false alarm rate was asked for
         tried = np.where(prepared.outlying[:, None] & bool(exclude_outliers), np.nan, cleaned)
         outcome = back_test(tried, gaps, request.for_back_test(baseline.discount))
@@ -160,12 +162,13 @@ def fit(
 def _with_findings(
     baseline: Baseline, raw: Floats, wild: Flags, prepared: History, exclude_outliers: bool
 ) -> Baseline:
+    joint = baseline.traits.joint
     found = (
         *findings.back_test(baseline),
         *findings.wild_values(raw, baseline.names, wild),
         *baseline.findings,
-        *findings.incomplete(raw, baseline.names),
+        *(findings.incomplete(raw, baseline.names) if joint else ()),
         *findings.outliers(prepared.outlying, exclude_outliers),
-        *findings.weaknesses(prepared.rows, prepared.readings, baseline),
+        *(findings.weaknesses(prepared.rows, prepared.readings, baseline) if joint else ()),
     )
     return replace(baseline, findings=found, outliers=runs(prepared.outlying | wild.any(axis=1)))

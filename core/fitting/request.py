@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..methods import Method
 from ..settings import CHARTS, Settings
 
@@ -100,12 +100,11 @@ def chosen_charts(charts: Sequence[str], method: Method, has_levels: bool) -> tu
     chosen = tuple(dict.fromkeys([charts] if isinstance(charts, str) else charts))
     if not chosen or not set(chosen) <= set(CHARTS):
         return chosen  # for `Settings.check` to refuse
-    if only := method.only_chart:
-        if only not in chosen:
-            raise InputError(
-                f"method {method.name} has only the {only} chart. Use method calibrated."
-            )
-        return (only,)
+    chosen = tuple(name for name in chosen if name in method.charts)
+    if not chosen:
+        own = f"{listed(method.charts)} chart{'s' * (len(method.charts) > 1)}"
+        raise InputError(f"method {method.name} has only the {own}. Use method calibrated.")
+    has_levels = has_levels or not method.joint  # a part's step has limits as its level has
     if chosen == ("level",) and not has_levels:
         raise InputError("every variable is differenced, so the level chart has nothing to watch.")
     return tuple(name for name in CHARTS if name in chosen and (has_levels or name != "level"))

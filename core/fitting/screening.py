@@ -13,6 +13,7 @@ from ..stats.series import autocovariances, components
 
 _WINDOW = 21
 _SPIKE, _EPISODE, _EDGE = 6.5, 6.0, 3.0  # in robust standard deviations
+_FAR_ALONE = 10.0  # the same, for a history of few rows and many variables
 
 # Wild values. The ratios are of distances from the median: a wild value's over any other's.
 _WILD_RATIO = 10  # which even a t distribution with 3 degrees of freedom reaches once in 1,000
@@ -83,6 +84,22 @@ def outlying(rows: Floats, after_gap: Flags) -> NDArray[np.bool_]:
         seeds, around = distances[:, column] > _EPISODE, distances[:, column] > _EDGE
         flagged |= ndimage.binary_propagation(seeds, mask=around)
     return np.asarray(flagged)
+
+
+def outlying_alone(rows: Floats) -> NDArray[np.bool_]:
+    """The rows with a value that is far from its variable's others, where few of them are."""
+    far = _distances(filled(rows)) > _FAR_ALONE
+    rare = far.sum(axis=0) <= max(1, _WILD_SHARE * len(rows))
+    return np.asarray((far & rare).any(axis=1))
+
+
+def filled(rows: Floats) -> Floats:
+    """The rows with each missing value replaced by its variable's median."""
+    present = np.isfinite(rows)
+    if present.all():
+        return rows
+    medians = np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(0)
+    return np.where(present, rows, medians)
 
 
 def runs(flags: NDArray[np.bool_]) -> tuple[tuple[int, int], ...]:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from ..fitting.request import Request
     from ..monitoring.tracker import Tracker
 
+CHARTS = ("lbf", "level", "spread")
+FEWEST_PARTS = 20  # usable rows, for a method that judges each alone
+
 
 class MethodModule(Protocol):
     def fit(self, history: "History", request: "Request") -> "Baseline":
@@ -30,21 +33,29 @@ class Method:
 
     Attributes:
         name: As in a config, and also its module's.
-        only_chart: The one chart that can raise its alarms, if it has no others.
+        charts: Those that it has.
         robust: Whether it allows for a plant's data: wild values, gaps, constant or tied variables
             and alarms that hover at their limit.
         takes_given: Whether some variables may be `given`.
         can_accept: Whether a new state can be taken as normal.
         follows: Whether normal and the limits move with the plant. Only then are there `memory`
             and `accept_after`.
+        joint: Whether it charts the variables together, by their covariance. It then learns only
+            from complete rows, and needs more of them than variables. If not, it judges each
+            variable of each row alone.
     """
 
     name: str
-    only_chart: str | None = None
+    charts: tuple[str, ...] = CHARTS
     robust: bool = True
     takes_given: bool = True
     can_accept: bool = True
     follows: bool = False
+    joint: bool = True
+
+    def rows_needed(self, variables: int) -> int:
+        """The fewest usable rows in a history: for a covariance, full rank and a few to spare."""
+        return variables + 10 if self.joint else FEWEST_PARTS
 
     @property
     def module(self) -> MethodModule:
@@ -56,6 +67,7 @@ METHODS = {
     for method in (
         Method("calibrated"),
         Method("adaptive", follows=True),
-        Method("paper", only_chart="lbf", robust=False, takes_given=False, can_accept=False),
+        Method("individuals", charts=("lbf", "level"), joint=False),
+        Method("paper", charts=("lbf",), robust=False, takes_given=False, can_accept=False),
     )
 }

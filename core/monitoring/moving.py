@@ -29,7 +29,7 @@ from .kernel import Inputs, Point, Results, follows_gap, open_point
 from .lookback import Lookback
 from .reference import Reference
 from .sample import Sample
-from .tracker import Review, Tracker
+from .tracker import JointTracker, Review
 
 _REVIEW_EVERY = 100  # rows of an alarm, between looks at whether the process has come home
 _HOME = 2.0  # the root mean square distance from the baseline's μ, in its V, that counts as home
@@ -207,7 +207,7 @@ class Statistics(NamedTuple):
         return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-class MovingTracker(Tracker[MovingStream]):
+class MovingTracker(JointTracker[MovingStream]):
     __slots__ = ("_adaptation", "_guards")
 
     def __init__(

@@ -28,7 +28,7 @@ from .kernel import Inputs, Results, follows_gap, open_point
 from .lookback import Lookback
 from .reference import Reference
 from .sample import Sample
-from .tracker import NOTHING, Review, Tracker
+from .tracker import NOTHING, JointTracker, Review
 
 _GROSS = 3.0  # the size of an error of 5σ in every variable, which no warm-up explains
 _REFINED_FOR = 2000  # rows, after which an accepted state is known well enough
@@ -128,7 +128,7 @@ def steady_stream(baseline: Baseline, follows_history: bool, guards: Guards) -> 
     )
 
 
-class SteadyTracker(Tracker[SteadyStream]):
+class SteadyTracker(JointTracker[SteadyStream]):
     __slots__ = ("_accepted", "_guards")
 
     def __init__(

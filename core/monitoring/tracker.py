@@ -30,10 +30,8 @@ class Review(NamedTuple):
 class Tracker(ABC, Generic[Stream]):
     """One stream's chart. Its `slot` holds all that the kernel reads and changes.
 
-    That state is a `NamedTuple` with the method `step` of `kernel.Steps`, an `AlarmRule` called
-    `alarm`, a tuple of `charts`, and `sensors` from `charts.frozen`.
-    A subclass must have the abstract members. The
-    others suit most methods as they are.
+    That state is a `NamedTuple` with the method `step` of `kernel.Steps`, and an `AlarmRule`
+    called `alarm`. A subclass must have the abstract members. The others suit most methods.
     """
 
     __slots__ = ("baseline", "slot")
@@ -52,26 +50,28 @@ class Tracker(ABC, Generic[Stream]):
         """On a new tracker, go on from saved values. Raises `ValueError` if they are damaged."""
 
     @abstractmethod
-    def normal(self) -> Normal:
-        """The process that samples are now compared with."""
+    def suspects(
+        self, scores: dict[str, float], point: Point, lookback: Lookback
+    ) -> tuple[Suspect, ...]:
+        """Of an alarm that the last row raised. `scores` are of the charts out of limits."""
 
     @abstractmethod
-    def adopt(self, present: ProcessState, last_row: Floats) -> None:
-        """Make this state the normal one, put the charts at their centres, and end any alarm."""
+    def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
+        """Take the present state as normal, and return how it differs from the old one."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """End any alarm, and put the charts at their centres. Normal stays as it is."""
 
     def saved_values(self) -> Floats:
         return np.concatenate(self.slot.fields(self.saved_fields), dtype=float)
 
     def saved_repeats(self) -> Floats:
-        return np.concatenate(self.slot.fields(_REPEATS))
+        """Each sensor's run of equal readings, if the method counts them."""
+        return NOTHING
 
     def resume_repeats(self, saved: Floats) -> None:
-        """A state of version 1 has none."""
-        if np.isnan(saved).any():
-            raise ValueError("a sensor's repeats are not numbers")
-        if len(saved):
-            readings, counts = self.slot.fields(_REPEATS)
-            readings[:], counts[:] = saved.reshape(2, -1)
+        """Go on from what `saved_repeats` gave."""
 
     def saved_acceptance(self) -> Floats:
         """Whatever an accepted state has changed that `saved_fields` does not hold."""
@@ -94,33 +94,6 @@ class Tracker(ABC, Generic[Stream]):
         """The events of the last row, other than raising or clearing an alarm."""
         return []
 
-    def suspects(
-        self, scores: dict[str, float], point: Point, lookback: Lookback
-    ) -> tuple[Suspect, ...]:
-        """Of an alarm that the last row raised. `scores` are of the charts out of limits."""
-        readings, effects = lookback.readings()
-        frozen = int(point.frozen)
-        return suspects_of_alarm(self.baseline, self.normal(), readings, effects, scores, frozen)
-
-    def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
-        """Take the present state as normal, and return how it differs from the old one."""
-        before = self.normal()
-        present = lookback.present(before.mean)
-        readings, effects = lookback.readings()
-        frozen = np.flatnonzero(frozen_now(self._parts.sensors)).tolist()
-        rows = lookback.alarm_age
-        changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
-        self.adopt(present, lookback.charted()[-1])
-        return changes
-
-    def restart(self) -> None:
-        """End any alarm, and put the charts at their centres. Normal stays as it is."""
-        parts = self._parts
-        for chart in parts.charts:
-            chart.restart()
-        parts.sensors["count"][frozen_now(parts.sensors)] = 0
-        end_alarm(parts.alarm)
-
     def _fill(self, values: Floats) -> None:
         """Put saved values into `saved_fields`. Raises `ValueError` for one that does not fit."""
         if not np.isfinite(values).all():
@@ -137,3 +110,55 @@ class Tracker(ABC, Generic[Stream]):
     def _parts(self) -> Any:
         """The stream's state, for the parts that every method has."""
         return self.slot.state
+
+
+class JointTracker(Tracker[Stream]):
+    """A tracker that charts the variables together, by their covariance.
+
+    Its state also has a tuple of `charts`, and `sensors` from `charts.frozen`.
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def normal(self) -> Normal:
+        """The process that samples are now compared with."""
+
+    @abstractmethod
+    def adopt(self, present: ProcessState, last_row: Floats) -> None:
+        """Make this state the normal one, put the charts at their centres, and end any alarm."""
+
+    def saved_repeats(self) -> Floats:
+        return np.concatenate(self.slot.fields(_REPEATS))
+
+    def resume_repeats(self, saved: Floats) -> None:
+        """A state of version 1 has none."""
+        if np.isnan(saved).any():
+            raise ValueError("a sensor's repeats are not numbers")
+        if len(saved):
+            readings, counts = self.slot.fields(_REPEATS)
+            readings[:], counts[:] = saved.reshape(2, -1)
+
+    def suspects(
+        self, scores: dict[str, float], point: Point, lookback: Lookback
+    ) -> tuple[Suspect, ...]:
+        readings, effects = lookback.readings()
+        frozen = int(point.frozen)
+        return suspects_of_alarm(self.baseline, self.normal(), readings, effects, scores, frozen)
+
+    def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
+        before = self.normal()
+        present = lookback.present(before.mean)
+        readings, effects = lookback.readings()
+        frozen = np.flatnonzero(frozen_now(self._parts.sensors)).tolist()
+        rows = lookback.alarm_age
+        changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
+        self.adopt(present, lookback.charted()[-1])
+        return changes
+
+    def restart(self) -> None:
+        parts = self._parts
+        for chart in parts.charts:
+            chart.restart()
+        parts.sensors["count"][frozen_now(parts.sensors)] = 0
+        end_alarm(parts.alarm)
