@@ -62,9 +62,9 @@ def _of_modes(
 
 
 def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
-    if list(baseline.names) != stream.columns:
+    if list(baseline.variables) != stream.columns:
         raise UserError(
-            f"{stream.baseline}: was fitted on {listed(baseline.names)}, but the stream "
+            f"{stream.baseline}: was fitted on {listed(baseline.variables)}, but the stream "
             f"has {listed(stream.columns)}. Give them in that order, or fit again."
         )
     if keys := list(overruled(stream, baseline)):
@@ -113,7 +113,7 @@ def _same_mean(mean: list[float], baseline: Baseline) -> bool:
     fitted = np.array(baseline.configured_mean or baseline.mean)
     if fitted.shape != np.shape(mean):
         return False
-    levels = [name not in baseline.differenced for name in baseline.names]
+    levels = [name not in baseline.differenced for name in baseline.variables]
     return np.allclose(np.array(mean)[levels], fitted[levels], atol=0)
 
 

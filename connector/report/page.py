@@ -76,7 +76,7 @@ def _data(recording: Recording, b: Baseline) -> dict[str, Any]:
 def _levels(b: Baseline) -> dict[str, list[tuple[float, str, bool]]]:
     """The horizontal lines for a variable's series: the value, its name, and whether dashed."""
     levels = {}
-    stds = np.sqrt(b.covariance.diagonal())
+    stds = b.std
     for name, mean, std in zip(b.watched, b.mean.tolist(), stds.tolist(), strict=True):
         j = b.names.index(name)
         if b.given:
