@@ -21,6 +21,7 @@ NAMES = (
     "slow_acks",
     "scaling",
     "formats",
+    "cycles",
     "live",
     "slow_streams",
     "most_streams",

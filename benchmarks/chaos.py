@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from driftline.connector.config.chart import Phase1
 from driftline.connector.config.load import load_config
 from driftline.connector.routing.catalog import Catalog
 from driftline.connector.stream.output import Output
@@ -24,6 +25,12 @@ from .tables import heading, row
 
 WORKERS, STREAMS, SAMPLES, FAULTS, NAMES = 3, 50, 20_000, 30, "abcde"
 KINDS = {"SIGKILL": 8, "SIGTERM": 4, "freeze": 5, "InfluxDB killed": 3, "Kafka killed": 1}
+PRESS = {
+    "running": "running",
+    "mode": "recipe",
+    "cycle": {"id": "shot"},
+    "phase1": {"samples": 100},
+}
 SAMPLES_PER_FAULT = SAMPLES // FAULTS + 1
 
 
@@ -31,7 +38,16 @@ def messages(seed: int) -> list[dict]:
     rows = autoregression(seed, SAMPLES, 0.5, equicorrelated(5))
     for start in range(3000 + 31 * seed, SAMPLES, 1100):
         rows[start : start + 300, start % 5] += 3
-    return samples(rows, NAMES)
+    sent = samples(rows, NAMES)
+    for n, message in enumerate(sent if is_press(seed) else ()):
+        running = not 400 <= (n + 37 * seed) % 1500 < 440
+        message |= {"shot": n // 10, "recipe": "AB"[n // 2700 % 2], "running": running}
+    return sent
+
+
+def is_press(number: int) -> bool:
+    """Some streams are machines, which stop, change recipe and work in cycles."""
+    return number % 5 == 4
 
 
 def disturb(kind: str, plant: Plant, workers: list, servers: dict, chance: random.Random) -> None:
@@ -54,17 +70,17 @@ def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:
     for name, sent in data.items():
         output = Output()
         Stream(catalog.stream(name)).take([(0, 0, fields) for fields in sent], output)
-        [charted] = output.points
-        columns = {**charted.columns(), "alarm": charted.points.alarm}
         stored = {
             p["time"]: p for p in plant.query(f"SELECT * FROM driftline WHERE stream='{name}'")
         }
-        for time_, *values in zip(charted.samples.times, *columns.values(), strict=True):
-            point = stored.pop(int(time_), None)
-            expected = [None if np.isnan(value) else value for value in values]
-            found["points"] += 1
-            found["points lost"] += point is None
-            found["points changed"] += bool(point) and [point[k] for k in columns] != expected
+        for charted in output.points:
+            columns = {**charted.columns(), "alarm": charted.points.alarm}
+            for time_, *values in zip(charted.samples.times, *columns.values(), strict=True):
+                point = stored.pop(int(time_), None)
+                expected = [None if np.isnan(value) else value for value in values]
+                found["points"] += 1
+                found["points lost"] += point is None
+                found["points changed"] += bool(point) and [point[k] for k in columns] != expected
         found["points changed"] += len(stored)
         wanted = Counter((told.event.id, told.event.message) for told in output.events)
         seen = Counter((e["id"], e["message"]) for e in published if e["stream"] == name)
@@ -74,13 +90,17 @@ def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:
     return found
 
 
-def print_losses(plant: Plant, faults: list[str], first_charted: int) -> None:
-    """Which samples lack points, beside the fault during which they were sent."""
-    # Each stream has one sample a second.
+def print_losses(plant: Plant, faults: list[str]) -> None:
+    """Which continuous samples lack points, beside the fault during which they were sent."""
+    # Each has one sample a second. A press's points have the field `cycle`.
     span = f"time >= {START}ms AND time < {START + 1000 * SAMPLES}ms"
-    counts = plant.query(f"SELECT count(alarm) FROM driftline WHERE {span} GROUP BY time(1s)")
-    lost = STREAMS - np.array([second["count"] for second in counts] or [0] * SAMPLES)
-    lost[:first_charted] = 0
+    counts = plant.query(
+        f"SELECT count(alarm), count(cycle) FROM driftline WHERE {span} GROUP BY time(1s)"
+    )
+    lost = sum(not is_press(n) for n in range(STREAMS)) - np.array(
+        [second["count"] - (second["count_1"] or 0) for second in counts] or [0] * SAMPLES
+    )
+    lost[: Phase1().samples] = 0
     heading("Where the lost points lie", "fault", "kind", "points lost", "from sample", "to sample")
     for number, kind in enumerate(faults):
         start = number * SAMPLES_PER_FAULT
@@ -95,7 +115,7 @@ def takeover_seconds(plant: Plant, workers: list, data: dict[str, list[dict]]) -
     before, began = plant.count(), time.monotonic()
     workers.pop().kill()
     for name, sent in data.items():
-        plant.send(name, [{**sent[-1], "timestamp": sent[-1]["timestamp"] + 1000}])
+        plant.send(name, [{**sent[-1], "timestamp": sent[-1]["timestamp"] + 1000, "shot": -1}])
     eventually(lambda: plant.count() == before + STREAMS)
     return time.monotonic() - began
 
@@ -112,7 +132,12 @@ def main(options: Namespace) -> None:
         Plant(Path(folder), broker.address, influx.url) as plant,
     ):
         stream = {"variables": list(NAMES), "time": "timestamp", "chart": {"arl": 2000}}
-        plant.configure({name: {"topic": name, **stream} for name in data})
+        plant.configure(
+            {
+                name: {"topic": name, **stream, **(PRESS if is_press(n) else {})}
+                for n, name in enumerate(data)
+            }
+        )
         for name in data:
             plant.create(name)
         workers = [plant.start_worker() for _ in range(WORKERS)]
@@ -135,7 +160,7 @@ def main(options: Namespace) -> None:
         found = compare(plant, data)
         found["workers that died by themselves"] = sum(w.poll() is not None for w in workers)
         if found["points lost"]:
-            print_losses(plant, faults, SAMPLES - found["points"] // STREAMS)
+            print_losses(plant, faults)
         damaged_logs = influx.log.read_text().count("File corrupt")
         seconds = takeover_seconds(plant, workers, data)
     title = f"Chaos, seed {options.seed}: {dict(Counter(faults))}"

@@ -40,6 +40,23 @@ class FlatJson(Gateway):
         return [json.dumps(values).encode()[1:]]
 
 
+class Cycles(FlatJson):
+    """Flat JSON from a machine, which also says its state, its recipe and its shot."""
+
+    settings: ClassVar = {
+        "time": "timestamp",
+        "running": "state == 'AUTO'",
+        "mode": "recipe",
+        "cycle": {"id": "shot"},
+    }
+    samples_a_cycle = 100
+
+    def messages(self, machine: bytes, milliseconds: int, row: int) -> Sequence[bytes]:
+        [flat] = super().messages(machine, milliseconds, row)
+        shot = milliseconds // 1000 // self.samples_a_cycle
+        return [flat[:-1] + b', "state": "AUTO", "recipe": "cap", "shot": %d}' % shot]
+
+
 class SingleTags(Gateway):
     """A message for each variable."""
 

@@ -130,6 +130,21 @@ class Monitor:
             self._lookback = Lookback(self.baseline, recent, None)
             self._note_calm()
 
+    def allow_for_interval(self, ratio: float) -> bool:
+        """Say that rows now come at another interval than the history's did.
+
+        The charts of the forecast's errors would take that for a fault, so they rest, and `level`
+        alone raises alarms. It is not part of `state`: call it again after `restore`.
+
+        Args:
+            ratio: The present interval over the history's. 1 wakes the other charts again.
+
+        Returns:
+            False, having changed nothing, if the chart has no `level` to go on with.
+        """
+        with self._fleet.lock:
+            return self._tracker.allow_for_interval(ratio)
+
     def state(self) -> Floats:
         """All that `update` changes, as one flat copy."""
         with self._fleet.lock:

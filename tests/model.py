@@ -1,7 +1,8 @@
 """A plant in which everything goes wrong, by a seed, and the promises that must hold all the same.
 
 The topic `steady` meets crashes, rebalances, outages, junk and wrong clocks, so its streams must
-give what an undisturbed run does. `holed` also loses messages and has points refused. `edited` has
+give what an undisturbed run does. One is a press that stops, changes recipe and works in cycles.
+ `holed` also loses messages and has points refused. `edited` has
 its config changed, removed and put back, and its streams reset, shelved and accepted.
 """
 
@@ -38,6 +39,16 @@ GOOD = {
         "phase1": PHASE1,
         "assemble": {"interval": "1s"},
     },
+    "press": {
+        "topic": "steady",
+        "where": {"line": "press"},
+        "running": "running",
+        "mode": "recipe",
+        "cycle": {"id": "shot"},
+        "settle": 1,
+        "phase1": {"samples": 25},
+        "chart": {"method": "individuals"},
+    },
     "filed": {"topic": "holed", "split_by": "line"},
     "edited": {"topic": "edited", "where": {"line": "edited"}, "phase1": PHASE1},
     "lots": {"topic": "edited", "where": {"line": ["x", "y"]}, "split_by": "line"},
@@ -53,6 +64,7 @@ LINES = {
     "whole": ("whole", "steady", 0),
     "ordered": ("ordered", "steady", 0),
     "tags": ("tags", "steady", 1),
+    "press": ("press", "steady", 1),
     "p": ("filed/p", "holed", 0),
     "q": ("filed/q", "holed", 1),
     "edited": ("edited", "edited", 0),
@@ -78,6 +90,7 @@ class Source:
         self.error = 0  # of its clock, in ms
         self.faulty = 0  # samples to come
         self.times = set()
+        self.machine = {"running": 1, "recipe": "cap"}  # which only the press heeds
 
     def message(self, wrong_by=0):
         self.second += 1
@@ -87,7 +100,8 @@ class Source:
         self.times.add(time)
         self.faulty = max(self.faulty - 1, 0)
         a = self.chance.gauss(0, 1) + FAULT * bool(self.faulty)
-        return {"line": self.line, "timestamp": time, "a": a, "b": self.chance.gauss(0, 1)}
+        message = {"line": self.line, "timestamp": time, "a": a, "b": self.chance.gauss(0, 1)}
+        return message | self.machine | {"shot": self.second // 3}
 
 
 class Model:
@@ -107,6 +121,8 @@ class Model:
         actions = {
             self.samples: 30,
             self.fault: 6,
+            self.changeover: 3,
+            self.stop_or_start: 3,
             self.stray_time: 3,
             self.clock_change: 2,
             self.junk: 3,
@@ -150,6 +166,12 @@ class Model:
 
     def fault(self):
         self.any_source().faulty = self.chance.choice([3, 40])
+
+    def changeover(self):
+        self.sources["press"].machine["recipe"] = self.chance.choice(["cap", "lid"])
+
+    def stop_or_start(self):
+        self.sources["press"].machine["running"] = self.chance.choice([0, 1, 1])
 
     def stray_time(self):
         source = self.any_source()
@@ -221,6 +243,7 @@ class Model:
         self.workers = [world.worker(batch=500), world.worker(batch=500)]
         for source in self.sources.values():
             source.faulty = 0
+            source.machine["running"] = 1
         self.calm()
         world.now += 20  # for the shelves
         self.turn(4)
@@ -260,7 +283,7 @@ class Model:
             self.samples(20)
             self.world.settle(*self.workers)
             for line, (stream, _, _) in LINES.items():
-                in_alarm = self.world.last_point(stream).endswith(b"alarm=1i")
+                in_alarm = b"alarm=1i" in self.world.last_point(stream)
                 told = self.last(stream, "raised", "cleared").get("kind") == "raised"
                 assert told == in_alarm, stream
                 # The others may have learned a fault, or had it accepted.
@@ -280,7 +303,7 @@ class Model:
             letters = self.letters("steady", number)
             assert sorted((one["source"]["offset"], one["reason"]) for one in letters) == wanted
         stored = self.world.sink.lines.items()
-        steady = ("whole", "ordered", "tags")
+        steady = ("whole", "ordered", "tags", "press")
         assert {key: line for key, line in stored if stream_of(line) in steady} == expected.lines
 
     def letters(self, topic, number):

@@ -1,9 +1,12 @@
 """`driftline fit`."""
 
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from driftline.core import InputError
 
 from ..config.base import seconds
 from ..config.load import load_config
@@ -15,15 +18,12 @@ from ..history.sources.members import history_name
 from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.entry import Routed
+from ..stream.gathering import Gathering, ModeHistory
 from ..stream.learning import learn
-from ..stream.output import Output
-from ..stream.sampler import Sampler, new_sampler
-from ..stream.samples import SampleQueue, Samples
+from ..stream.output import Learned, Output
 from ..stream.spec import Spec
-from .outputs import print_baseline, protect_history, refuse_overwriting
+from .outputs import nothing_passed, print_baselines, protect_history, refuse_overwriting
 from .progress import progress
-
-_MOST_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -38,36 +38,32 @@ class HistoryChoice:
 class _History:
     """The samples of one stream in a span of time."""
 
-    def __init__(self, span: tuple[int, int]) -> None:
-        self.span = span
-        self.passed = False
-        self.stream: tuple[Spec, Sampler, SampleQueue] | None = None
+    def __init__(self, span: tuple[int, int], from_service: bool) -> None:
+        self._span = span
+        self._from_service = from_service
+        self.gathering: Gathering | None = None
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.gathering and self.gathering.passed)
+
+    def is_timed(self, spec: Spec) -> bool:
+        return spec.config.has_time or self._from_service
 
     def gather(self, feed: Feed, batches: Iterable[Routed], output: Output) -> None:
         for routed in batches:
             for spec, arrivals in routed.items():
-                if self.stream is None:
-                    queue = SampleQueue(len(spec.config.variables))
-                    self.stream = spec, new_sampler(spec), queue
-                first, sampler, queue = self.stream
-                if spec.name != first.name:
+                self.gathering = self.gathering or Gathering(spec, self._span, self.is_timed(spec))
+                if spec.name != (first := self.gathering.spec.name):
                     raise UserError(
-                        f"The history holds several streams, such as {first.name} and "
+                        f"The history holds several streams, such as {first} and "
                         f"{spec.name}. Choose one with --stream."
                     )
-                self._keep(sampler.take(arrivals, output), queue)
+                self.gathering.take(arrivals, output)
             feed.report_rejections()
-        if self.stream:
-            _, sampler, queue = self.stream
-            self._keep(sampler.finish(output), queue)
+        if self.gathering:
+            self.gathering.finish(output)
         feed.report_totals()
-
-    def _keep(self, samples: Samples, queue: SampleQueue) -> None:
-        since, until = self.span
-        self.passed = bool((samples.times[-3:] >= until).all() and len(samples.times))
-        queue.add(samples.part((samples.times >= since) & (samples.times < until)))
-        if len(queue.snapshot()) > _MOST_BYTES:
-            raise UserError("The history is over 1 GB. Shorten it with --since or --until.")
 
 
 def fit_history(
@@ -89,7 +85,7 @@ def fit_history(
     entry = config.streams[feed.entry]
     reader = TimeReader(zone=entry.time_reader().zone, date_order=entry.date_order)
     span = _moment(choice.since, reader, 0), _moment(choice.until, reader, LATEST)
-    history = _History(span)
+    history = _History(span, from_service=not choice.files)
     with progress("Reading") as report:
         if choice.files:
             batches = feed.file(choice.files, report)
@@ -102,26 +98,57 @@ def fit_history(
         else:
             raise UserError("Name the measurement that holds the raw values with --measurement.")
         history.gather(feed, batches, output)
-    if history.stream is None or not len(history.stream[2]):
+    gathering = history.gathering
+    if gathering is None or not gathering.modes:
         source = choice.service or history_name(choice.files)
-        raise UserError(f"{source}: has no samples of {name or feed.entry} to fit.")
-    spec, _, queue = history.stream
-    stream = spec.config
-    samples = queue.drain()
-    timed = stream.has_time or not choice.files
-    if exclude:
-        chart = stream.chart.model_copy(update={"exclude_outliers": True})
-        stream = stream.model_copy(update={"chart": chart})
-    with progress("Fitting and calibrating") as report:
-        baseline = learn(stream, samples, timed, report)
-    write_baseline(baseline, out)
-    print_baseline(baseline)
+        cause = (
+            nothing_passed(output.counts, entry)
+            or f"has no samples of {name or feed.entry} to fit."
+        )
+        raise UserError(f"{source}: {cause}")
+    timed = history.is_timed(gathering.spec)
+    learned = _learn_all(list(gathering.modes.values()), timed, exclude)
+    by_mode = {one.mode: one.baseline for one in learned if one.mode}
+    write_baseline(by_mode or learned[0].baseline, out)
+    print_baselines(by_mode or learned[0].baseline)
     print(f"Wrote {out}. Name it under the stream's `baseline` to use it.")
     if page:
-        recording = Recording(spec.name, timed, len(baseline.names))
-        recording.add_history(samples, baseline)
+        recording = Recording(gathering.spec.name, timed, len(learned[0].baseline.names))
+        recording.add(Output(learned=learned))
         write_report(recording, page)
         print(f"Wrote {page}.")
+
+
+def _learn_all(histories: list[ModeHistory], timed: bool, exclude: bool) -> list[Learned]:
+    """A mode that cannot be fitted is left out, unless that leaves none."""
+    learned = []
+    failures = []
+    for history in histories:
+        try:
+            learned.append(_learn(history, timed, exclude))
+        except InputError as error:
+            if history.spec.mode is None:
+                raise
+            failures.append(f"Mode {history.spec.mode}: {error}")
+    if not learned:
+        raise UserError("\n".join(["No mode could be fitted.", *failures]))
+    for failure in failures:
+        print(f"{failure} It is left out, so a worker learns it when it runs.", file=sys.stderr)
+    return learned
+
+
+def _learn(history: ModeHistory, timed: bool, exclude: bool) -> Learned:
+    spec = history.spec
+    config = spec.config
+    if exclude:
+        chart = config.chart.model_copy(update={"exclude_outliers": True})
+        config = config.model_copy(update={"chart": chart})
+    samples = history.samples.drain()
+    with progress(
+        f"Fitting mode {spec.mode}" if spec.mode else "Fitting and calibrating"
+    ) as report:
+        baseline = learn(config, samples, timed, report, history.cycles)
+    return Learned.of(spec, samples, history.cycles, baseline)
 
 
 def _moment(text: str | None, reader: TimeReader, default: int) -> int:

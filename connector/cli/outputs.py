@@ -1,6 +1,7 @@
 """What several commands print, and the care they take over files."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -9,7 +10,9 @@ from rich.table import Table
 
 from driftline.core import Adaptation, Baseline, Conditions
 
+from ..config.stream import StreamConfig
 from ..errors import UserError
+from ..files.baselines import Loaded
 from ..history.sources.members import files_of, is_data
 
 
@@ -31,6 +34,29 @@ def protect_history(outputs: Iterable[Path | None], history: Sequence[Path]) -> 
         place = path.resolve()
         if any(place.is_relative_to(f) and is_data(place.relative_to(f)) for f in folders):
             raise UserError(f"{path}: would be read as part of the history. Use another folder.")
+
+
+def nothing_passed(counts: Counter[str], config: StreamConfig) -> str | None:
+    """Which of a machine's keys kept every sample from the chart, going by these counts."""
+    if counts["settling"]:
+        return (
+            "the machine never settles: it stops, pauses or changes mode first. Shorten `settle`."
+        )
+    if counts["between_cycles"]:
+        return "no sample is in a cycle. Check `cycle`."
+    if counts["stopped"]:
+        return f"the machine never runs: `{config.running}` is true of no sample. Check `running`."
+    return None
+
+
+def print_baselines(loaded: Loaded) -> None:
+    if not isinstance(loaded, dict):
+        print_baseline(loaded)
+        return
+    for mode, baseline in loaded.items():
+        print(f"Mode {mode}:")
+        print_baseline(baseline)
+        print()
 
 
 def print_baseline(b: Baseline) -> None:

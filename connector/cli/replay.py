@@ -20,7 +20,8 @@ from ..routing.entry import Routed
 from ..stream.output import Charted, Output
 from ..stream.spec import Spec
 from ..stream.stream import Stream
-from .outputs import protect_history, refuse_overwriting
+from ..stream.stretch import CYCLE
+from .outputs import nothing_passed, protect_history, refuse_overwriting
 from .progress import progress
 
 
@@ -95,9 +96,14 @@ class _Replay:
         stream = next(iter(self._streams.values()))
         if self._phase1_failed and stream.phase != "monitoring":
             raise UserError(f"{self._file}: Phase I failed, so nothing was charted.")
+        config = stream.spec.config
+        counts = self._output.counts
+        if not counts["learned"] and (cause := nothing_passed(counts, config)):
+            raise UserError(f"{self._file}: {cause}")
         raise UserError(
-            f"{self._file}: has no samples after the {stream.spec.config.phase1.samples:,} of "
-            "Phase I. Lower `phase1.samples`, or give the stream a `baseline`."
+            f"{self._file}: has no {'cycles' if config.cycle else 'samples'} after the "
+            f"{stream.history_needed:,} of Phase I{' of any mode' if config.mode else ''}. Lower "
+            "`phase1.samples`, or give the stream a `baseline`."
         )
 
     def _new_stream(self, spec: Spec) -> Stream:
@@ -117,12 +123,27 @@ class _Replay:
 def _print_points(charted: Charted, header: bool) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     columns = charted.columns()
+    labels = _labels(charted)
     if header:
-        writer.writerow(["time", "stream", *columns, "alarm"])
-    name = charted.spec.name
+        writer.writerow(["time", "stream", *columns, "alarm", *labels])
     times = charted.samples.times.tolist()
-    name = f"'{name}" if name[0] in "=+-@" else name  # or a spreadsheet would run it as a formula
+    names = [_as_text(charted.spec.name)] * len(times)
     cells = ([value if value == value else "" for value in c.tolist()] for c in columns.values())
     moments = map(format_time, times) if charted.spec.config.has_time else times
     alarms = charted.points.alarm.astype(int).tolist()
-    writer.writerows(zip(moments, [name] * len(times), *cells, alarms, strict=True))
+    writer.writerows(zip(moments, names, *cells, alarms, *labels.values(), strict=True))
+
+
+def _labels(charted: Charted) -> dict[str, list[str]]:
+    """The columns that only a stream with `mode` or `cycle` has."""
+    labels = {}
+    if mode := charted.spec.mode:
+        labels["mode"] = [_as_text(mode)] * len(charted.samples.times)
+    if charted.stretch and charted.stretch.cycles:
+        labels["cycle"] = list(map(_as_text, charted.stretch.labels[CYCLE]))
+    return labels
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run some names as formulas."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name

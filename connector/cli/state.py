@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from driftline.core import Baseline
+import msgspec
 
 from ..broker.client import Partition
 from ..broker.connect import connect
@@ -13,15 +13,16 @@ from ..config.load import load_config
 from ..config.model import Config
 from ..decode.times import format_time
 from ..errors import UserError
-from ..files.baselines import write_baseline
+from ..files.baselines import Loaded, write_baseline
 from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.control import Control
-from ..state.snapshots import learned_baseline
+from ..state.snapshots import learned_baselines
 from ..state.topic import StateTopic, StoredStream
 from ..stream.announced import Announced
+from ..stream.mode_set import INDEX, ModeIndex
 from ..stream.samples import sample_bytes
-from .outputs import print_baseline
+from .outputs import print_baselines
 
 Found = tuple[str, Partition, StoredStream]
 
@@ -43,7 +44,7 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
                 heard = format_time(int(snapshot.heard_at) * 10**9)
                 print(f"  {source}, up to offset {snapshot.offset}; last heard {heard}")
                 if len(present) == 1:
-                    _export(stream, learned_baseline(snapshot, stored.chunks), out)
+                    _export(stream, learned_baselines(snapshot, stored.chunks), out)
             _print_displaced(config, stream, stored)
         except records.Damaged as error:
             print(f"{stream}: its state cannot be read: {error}")
@@ -62,9 +63,9 @@ def _unsaved(config: Config, control: Control, name: str) -> str:
     return "no saved state"
 
 
-def _export(stream: str, baseline: Baseline | None, out: Path | None) -> None:
+def _export(stream: str, baseline: Loaded | None, out: Path | None) -> None:
     if baseline:
-        print_baseline(baseline)
+        print_baselines(baseline)
     if baseline and out:
         write_baseline(baseline, out)
         print(f"Wrote {out}.")
@@ -131,12 +132,19 @@ def _summary(
     if stream is None:
         return "no longer in the config"
     stream = stream.overrides.get(name[len(entry) + 1 :], stream)
+    announced = Announced(name, read_announced(name, stored.announced, "", None, None))
+    mode = _present_mode(snapshot, stored)
+    stream = stream.modes.get(mode or "", stream)
     words = ["Phase II"]
     if "monitor" not in snapshot.sections:
         size = chunks.size(snapshot.sections.get("history", ([], b"")))
-        rows = size // sample_bytes(len(stream.variables))
-        words = [f"Phase I, {rows:,} of {stream.phase1.samples:,} samples"]
-    announced = Announced(name, read_announced(name, stored.announced, "", None, None))
+        rows = size // sample_bytes(len(stream.columns))
+        units = "cycles" if stream.cycle else "samples"
+        words = [f"Phase I, {rows:,} of {stream.phase1.samples:,} {units}"]
+    if mode:
+        words.append(f"mode {mode}")
+    if announced.stopped:
+        words.append("stopped")
     if announced.alarm:
         words.append(f"in alarm since {format_time(announced.alarm.time)}")
     if signature := announced.snapshot().acknowledged:
@@ -148,3 +156,10 @@ def _summary(
     if control.last_reset(name, snapshot.identity.entry) != snapshot.identity.reset:
         words.append("to be reset")
     return "; ".join(words)
+
+
+def _present_mode(snapshot: records.Snapshot, stored: StoredStream) -> str | None:
+    if INDEX not in snapshot.sections:
+        return None
+    data = chunks.joined(snapshot.sections[INDEX], stored.chunks)
+    return msgspec.msgpack.decode(data, type=ModeIndex).present

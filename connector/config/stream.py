@@ -10,7 +10,7 @@ from .base import Duration, File, Invalid, TagName, TagText, Text
 from .chart import Chart, Phase1, Target, period
 from .machine import MOST_MODES, USUAL_MODES
 from .source import Source
-from .variables import CALENDAR
+from .variables import CALENDAR, in_full
 
 OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after", "store_variables")
 _VARIABLE_FIELDS = ("value", "expected")  # of the measurement `driftline_variable`
@@ -147,6 +147,12 @@ class StreamConfig(Source):
     def columns(self) -> list[str]:
         """The names of the columns that are charted."""
         return [*self.variables, *self.calendar]
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """Of the variables that have one."""
+        sections = {name: in_full(name, one) for name, one in self.variables.items()}
+        return self.file.units | {name: one.unit for name, one in sections.items() if one.unit}
 
     @cached_property
     def derives(self) -> bool:

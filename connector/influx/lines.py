@@ -6,7 +6,7 @@ Lines are built here because `influxdb_client.Point` is slow, drops NaN and alte
 import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
+from itertools import chain, compress
 from weakref import WeakKeyDictionary
 
 import msgspec
@@ -17,6 +17,7 @@ from driftline.core import FIELDS, Baseline, Floats
 from ..stream.events import StreamEvent
 from ..stream.output import Charted, ChartedRuns
 from ..stream.spec import Spec
+from ..stream.stretch import CYCLE
 
 _LINES_AT_ONCE = 5000
 _LIMITS = ("center", "lcl", "ucl")
@@ -57,6 +58,9 @@ def _lines(charted: ChartedRuns) -> Iterator[bytes]:
     columns = [*limits, *fields, alarms.astype(np.int64), charted.runs.samples.times]
     own = np.array(list(map(_template, charted.specs, points.baselines)), object)
     templates = own.repeat(charted.runs.lengths).tolist()
+    if charted.stretches and charted.stretches[0].cycles:
+        names = chain.from_iterable(stretch.labels[CYCLE] for stretch in charted.stretches)
+        templates = list(map(_with_cycle, templates, names))
     for start in range(0, len(templates), _LINES_AT_ONCE):
         part = slice(start, start + _LINES_AT_ONCE)
         yield _filled(templates[part], [column[part] for column in columns], _POINT_GAPS)
@@ -65,7 +69,7 @@ def _lines(charted: ChartedRuns) -> Iterator[bytes]:
 def _template(spec: Spec, baseline: Baseline) -> bytes:
     """A line with places for limits that move, for each of FIELDS, and then for the time.
 
-    The last field is the alarm.
+    The last of those fields is the alarm.
     """
     known = _templates.get(spec)
     if known and known[0] is baseline:
@@ -76,9 +80,19 @@ def _template(spec: Spec, baseline: Baseline) -> bytes:
     else:
         limits = [f"{name}={float(getattr(baseline, name))!r}" for name in _LIMITS]
     fields = ",".join([*limits, *(f"{name}=%b" for name in FIELDS)])
-    template = f"{head} {fields}i %b".encode()
+    mode = _text_field("mode", spec.mode) if spec.mode else ""
+    template = f"{head} {fields}i{mode} %b".encode()
     _templates[spec] = baseline, template
     return template
+
+
+def _with_cycle(template: bytes, name: str) -> bytes:
+    return template.removesuffix(b" %b") + _text_field("cycle", name).encode() + b" %b"
+
+
+def _text_field(name: str, text: str) -> str:
+    """To follow the other fields of a template."""
+    return f",{name}={_quote(text)}".replace("%", "%%")
 
 
 def _variable_lines(runs: Sequence[Charted]) -> Iterator[bytes]:
@@ -120,7 +134,7 @@ def _templates_of_variables(run: Charted) -> list[bytes]:
         tags = {"stream": spec.name, **spec.tags}
         heads = (
             series("driftline_variable", tags | {"variable": variable_tag(name)})
-            for name in spec.config.variables
+            for name in run.baseline.names
         )
         _variable_templates[spec] = [
             head.replace("%", "%%").encode() + b" value=%b,expected=%b %b" for head in heads
@@ -157,6 +171,8 @@ def event_line(event: StreamEvent, time: int) -> bytes:
         "reason": event.reason,
         "by": event.by,
         "note": event.note,
+        "mode": event.mode,
+        "cycle": event.cycle,
     }
     # A config may have a tag of such a name, and InfluxDB 3 refuses a field beside it.
     texts = {name: text for name, text in texts.items() if name not in event.tags}

@@ -71,7 +71,7 @@ class Recording:
         self._draw(history, baseline, series)
 
     def add(self, output: Output) -> None:
-        for history, baseline in output.learned:
+        for history, baseline, _ in output.learned:
             self.add_history(history, baseline)
         runs = output.points
         if not runs:
@@ -79,7 +79,7 @@ class Recording:
         times = np.concatenate([charted.samples.times for charted in runs])
         for event, time in output.events:
             self._note(event, self.envelope.rows + int(np.argmax(times == time)))
-        for _, samples, baseline, points in runs:
+        for _, samples, baseline, points, _ in runs:
             series = series_of(samples, baseline, points)
             self.rows_in_alarm += int(points.alarm.sum())
             if baseline.given:

@@ -7,7 +7,8 @@ import msgspec
 from driftline import core
 
 from ..broker.client import Message
-from ..files.baselines import from_plain, to_plain
+from ..files.baselines import Loaded, from_plain, to_plain
+from ..stream.mode_set import BASELINE, INDEX, ModeIndex
 from ..stream.stream import Stream
 from . import chunks
 from .records import Chunked, Damaged, Identity, Snapshot, pack
@@ -17,7 +18,7 @@ from .topic import StreamKeys
 class SnapshotWriter:
     """It knows which of the stream's chunks are stored, and writes or deletes only the others."""
 
-    __slots__ = ("_baseline", "_displaced", "_growing", "_identity", "_keys", "_stored")
+    __slots__ = ("_baselines", "_displaced", "_growing", "_identity", "_keys", "_stored")
 
     def __init__(
         self,
@@ -31,8 +32,13 @@ class SnapshotWriter:
         self._identity = identity
         self._displaced = displaced
         self._stored = saved.chunks() if saved else frozenset()
-        self._baseline = saved.sections.get("baseline") if saved else None
+        self._baselines: dict[core.Baseline, Chunked] = {}  # each is cut only once
         self._growing: dict[str, tuple[bytearray, list[str]]] = {}
+
+    def note_restored(self, stream: Stream, saved: Snapshot) -> None:
+        """The stream's baselines are those in this snapshot, and so are stored already."""
+        for name, baseline in stream.learned_baselines().items():
+            self._baselines[baseline] = saved.sections[name]
 
     def write(self, stream: Stream, topic_id: str) -> tuple[list[Message], list[Message]]:
         """The new chunks, which can be written at any time, and what must then go all together."""
@@ -57,10 +63,12 @@ class SnapshotWriter:
             sections[name] = chunks.cut(data, known, made)
             if isinstance(data, bytearray):
                 self._growing[name] = data, sections[name][0]
-        if baseline := stream.learned_baseline:
-            if self._baseline is None:
-                self._baseline = chunks.cut_whole(msgspec.msgpack.encode(to_plain(baseline)), made)
-            sections["baseline"] = self._baseline
+        cut_before, self._baselines = self._baselines, {}
+        for name, baseline in stream.learned_baselines().items():
+            if baseline not in cut_before:
+                encoded = msgspec.msgpack.encode(to_plain(baseline))
+                cut_before[baseline] = chunks.cut_whole(encoded, made)
+            sections[name] = self._baselines[baseline] = cut_before[baseline]
         return sections
 
 
@@ -68,14 +76,31 @@ def load(stream: Stream, snapshot: Snapshot, stored: Mapping[str, bytes]) -> Non
     """Put saved state into a new stream. Raises `Damaged`."""
     sections = {name: chunks.joined(part, stored) for name, part in snapshot.sections.items()}
     try:
-        baseline = learned_baseline(snapshot, stored)
-        stream.restore(sections, baseline, snapshot.offset, snapshot.heard_at)
+        baselines = {
+            name: _baseline(data) for name, data in sections.items() if _holds_baseline(name)
+        }
+        stream.restore(sections, baselines, snapshot.offset, snapshot.heard_at)
     except (KeyError, ValueError, msgspec.DecodeError) as error:
         raise Damaged(f"its parts do not fit together: {error}") from None
 
 
-def learned_baseline(snapshot: Snapshot, stored: Mapping[str, bytes]) -> core.Baseline | None:
-    if "baseline" not in snapshot.sections:
-        return None
-    plain = msgspec.msgpack.decode(chunks.joined(snapshot.sections["baseline"], stored))
-    return from_plain(plain, check=False)  # its digest has just been checked
+def learned_baselines(snapshot: Snapshot, stored: Mapping[str, bytes]) -> Loaded | None:
+    """The stream's own, or those of its modes by name. None if it has learned none."""
+    sections = snapshot.sections
+
+    def read(name: str) -> bytes:
+        return chunks.joined(sections[name], stored)
+
+    if INDEX not in sections:
+        return _baseline(read(BASELINE)) if BASELINE in sections else None
+    index = msgspec.msgpack.decode(read(INDEX), type=ModeIndex)
+    names = {mode: index.prefix(mode) + BASELINE for mode in index.digests}
+    return {mode: _baseline(read(name)) for mode, name in names.items() if name in sections} or None
+
+
+def _holds_baseline(section: str) -> bool:
+    return section.rpartition("/")[2] == BASELINE
+
+
+def _baseline(data: bytes) -> core.Baseline:
+    return from_plain(msgspec.msgpack.decode(data), check=False)  # its digest has been checked

@@ -5,13 +5,13 @@ is saved with each event instead. After a crash the stream makes some events aga
 known by the offsets that caused them: that holds even if the messages between are gone.
 """
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Collection, Sequence
+from typing import Literal, cast, get_args
 
 import msgspec
 
 from ..decode.times import format_time
-from .events import Kind, Moved, Reason, StreamEvent, TimedEvent, new_event
+from .events import Condition, Kind, Moved, Reason, StreamEvent, TimedEvent, new_event
 from .orders import Refusal, Shelf, Signature
 from .output import Output
 
@@ -58,6 +58,8 @@ class AnnouncedState(msgspec.Struct):
     acceptances: list[Acceptance] = []
     # Version 1 only counted events. So many of the next ones have gone out.
     counted_repeats: int = 0
+    mode: str | None = None
+    conditions: list[Condition] = []  # that have begun, and not ended
 
 
 class Announced:
@@ -82,7 +84,13 @@ class Announced:
     def not_charted(self) -> Reason | None:
         if stale := self._state.stale:
             return stale.reason
-        return "unseen_conditions" if self._state.unseen_conditions else None
+        if self._state.unseen_conditions:
+            return "unseen_conditions"
+        return next((one for one in self._state.conditions if one != "stopped"), None)
+
+    @property
+    def stopped(self) -> bool:
+        return "stopped" in self._state.conditions
 
     @property
     def shelf(self) -> Shelf | None:
@@ -104,6 +112,9 @@ class Announced:
     def attach(self, topic_id: str, tags: dict[str, str]) -> None:
         self._state.topic_id = topic_id
         self._state.tags = tags
+
+    def note_mode(self, mode: str | None) -> None:
+        self._state.mode = mode
 
     def forget_offsets(self) -> None:
         """For a topic whose offsets now stand for other messages."""
@@ -141,7 +152,7 @@ class Announced:
             output.held_back.append(timed)
         elif state.shelf and _pages(event):
             state.held_back_until = state.offset
-            state.unseen_conditions |= event.kind == "stale"
+            self._note_condition(event)
             output.held_back.append(timed)
         else:
             if event.kind == "raised":
@@ -158,6 +169,23 @@ class Announced:
         elif self._state.alarm is None and self._state.shelf is None:
             self._raise_again(raised, now, output)
 
+    def keep_only(self, standing: Collection[Condition], now: float, output: Output) -> None:
+        """Make the last word on a machine's conditions that of its stages, after a restore."""
+        state = self._state
+        for ended in [one for one in state.conditions if one not in standing]:
+            if ended == "stopped":  # its next sample will say
+                state.conditions.remove(ended)
+            else:
+                text = f"is no longer held up ({ended}), as its state or its config has changed"
+                self._publish(self._own_event("resumed", text, now, ended), output)
+        for begun in sorted(set(standing) - set(state.conditions)):
+            if begun == "stopped" or state.shelf:
+                state.conditions.append(begun)
+            else:
+                self._publish(
+                    self._own_event("stale", f"is not being charted ({begun})", now, begun), output
+                )
+
     def _close_alarm_now(self, cause: str, now: float, output: Output) -> None:
         if alarm := self._state.alarm:
             self._close_alarm(cause, max(self._own_time(now), alarm.time + 1), output)
@@ -166,6 +194,7 @@ class Announced:
         """End what a chart that is gone had begun."""
         self._state.acceptances = []
         self._close_alarm_now(cause, now, output)
+        self.keep_only((), now, output)
         if self._state.unseen_conditions:
             text = f"no longer waits for known conditions: {cause}"
             self._publish(self._own_event("resumed", text, now, "unseen_conditions"), output)
@@ -181,10 +210,12 @@ class Announced:
             self._state.stale = None
             self._publish(self._own_event("resumed", text, now, stale.reason), output)
             if (
-                self._state.unseen_conditions and not self._state.shelf
-            ):  # which a `resumed` would seem to end
-                text = "is still not being charted, as its history never saw these conditions"
-                self._publish(self._own_event("stale", text, now, "unseen_conditions"), output)
+                reason := self.not_charted
+            ) and not self._state.shelf:  # `resumed` would seem to end it
+                text = f"is still not being charted ({reason})"
+                if reason == "unseen_conditions":
+                    text = "is still not being charted, as its history never saw these conditions"
+                self._publish(self._own_event("stale", text, now, reason), output)
 
     def acknowledge(self, signature: Signature, now: float, output: Output) -> None:
         state = self._state
@@ -269,9 +300,18 @@ class Announced:
         elif event.kind == "cleared" and state.alarm:
             event.alarm_id = state.alarm.id
             state.alarm = None
-        elif event.reason == "unseen_conditions":
-            state.unseen_conditions = event.kind == "stale"
+        self._note_condition(event)
         output.events.append(timed)
+
+    def _note_condition(self, event: StreamEvent) -> None:
+        state = self._state
+        if event.reason == "unseen_conditions":
+            state.unseen_conditions = event.kind == "stale"
+        subject = "stopped" if event.kind in ("stopped", "started") else event.reason
+        if subject in get_args(Condition):
+            state.conditions = [one for one in state.conditions if one != subject]
+            if event.kind in ("stopped", "stale"):
+                state.conditions.append(cast(Condition, subject))
 
     def _close_alarm(self, cause: str, time: int, output: Output) -> None:
         if alarm := self._state.alarm:
@@ -280,6 +320,7 @@ class Announced:
             )
             event.charts = []
             event.suspects = []
+            event.mode = self._state.mode
             self._publish(TimedEvent(event, time), output)
 
     def _raise_again(self, raised: StreamEvent | None, now: float, output: Output) -> None:
@@ -300,6 +341,7 @@ class Announced:
     ) -> TimedEvent:
         time = self._own_time(now)
         event = new_event(self._name, self._state.tags, kind, time, text, reason=reason)
+        event.mode = self._state.mode
         return TimedEvent(event, time)
 
     def _own_time(self, now: float) -> int:

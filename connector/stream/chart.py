@@ -27,12 +27,12 @@ from .runs import Runs
 from .samples import Samples
 from .sections import Sections, array_bytes, integers
 from .spec import Spec
+from .stretch import Stretch
 from .wording import event_text, moment_text, moved_text
 
 
 class StreamChart:
     __slots__ = (
-        "_accepted_at",
         "_events",
         "_monitor",
         "_onsets",
@@ -50,7 +50,6 @@ class StreamChart:
         self._times = self._ring(np.zeros(0, np.int64))
         self._onsets = Onsets()
         self._raised: StreamEvent | None = None
-        self._accepted_at = 0
 
     @property
     def baseline(self) -> core.Baseline:
@@ -66,9 +65,8 @@ class StreamChart:
         return self._raised
 
     @property
-    def accepted_at(self) -> int:
-        """The time of the event of the last state that an operator accepted."""
-        return self._accepted_at
+    def in_unseen_conditions(self) -> bool:
+        return self._monitor.in_unseen_conditions
 
     def accept(self) -> Moved:
         """Take the state of the present alarm as normal."""
@@ -81,17 +79,26 @@ class StreamChart:
         self._raised = None
         return Moved(suspects, moved_text(change.suspects, self.baseline))
 
-    def accept_again(self, time: int) -> None:
-        """After a restore, do what an operator had done at this time."""
+    def accept_again(self) -> None:
+        """After a restore, do what an operator had done."""
         if self.in_alarm and self.baseline.traits.can_accept:  # it may be another chart by now
             self.accept()
-        self.note_accepted(time)
 
-    def note_accepted(self, time: int) -> None:
-        self._accepted_at = time
+    def allow_for_interval(self, ratio: float) -> bool:
+        """As `Monitor.allow_for_interval`."""
+        return self._monitor.allow_for_interval(ratio)
+
+    def put_aside(self) -> None:
+        """Its mode has ended, and so does any alarm, until the mode returns."""
+        if self.in_alarm or self.in_unseen_conditions:
+            self._monitor.restart()
+            self._onsets.alarm = None
+            self._raised = None
 
     @staticmethod
-    def add_all(charts: Sequence["StreamChart"], runs: Runs, output: Output) -> EventsByRun:
+    def add_all(
+        charts: Sequence["StreamChart"], runs: Runs, stretches: Sequence[Stretch], output: Output
+    ) -> EventsByRun:
         """Chart a run for each into `output`. They must be of one `group`, and no run empty."""
         samples = runs.samples
         monitors = [chart._monitor for chart in charts]
@@ -99,7 +106,7 @@ class StreamChart:
         unscored = points.unscored
         output.counts["charted"] += len(samples.times) - unscored
         output.counts["unscored"] += unscored
-        charted = ChartedRuns([chart._spec for chart in charts], runs, points)
+        charted = ChartedRuns([chart._spec for chart in charts], runs, points, stretches)
         output.charted.append(charted)
         for n in [n for n, chart in enumerate(charts) if chart._onsets.normal is None]:
             charts[n]._begin(int(samples.times[runs.bounds[n]]))
@@ -114,7 +121,6 @@ class StreamChart:
             "times": array_bytes(self._recent_times()),
             "onsets": msgspec.msgpack.encode(self._onsets),
             "raised": msgspec.msgpack.encode(self._raised) if self._raised else b"",
-            "accepted": msgspec.msgpack.encode(self._accepted_at) if self._accepted_at else b"",
         }
 
     def restore(self, sections: Sections) -> None:
@@ -122,8 +128,6 @@ class StreamChart:
         self._times = self._ring(integers(sections.get("times", b"")))
         if "onsets" in sections:  # a version 1 snapshot has none
             self._onsets = msgspec.msgpack.decode(sections["onsets"], type=Onsets)
-        if "accepted" in sections:
-            self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
         if "raised" in sections:
             self._raised = msgspec.msgpack.decode(sections["raised"], type=StreamEvent)
 
@@ -156,6 +160,7 @@ class StreamChart:
             event.score = _known(columns["score"][row])
             event.lcl = float(columns["lcl"][row])
             event.ucl = float(columns["ucl"][row])
+            self._add_details(event, change, charted, row)
             self._onsets.note(change, timed.time)
             if event.kind == "raised":
                 self._raised = event
@@ -163,6 +168,11 @@ class StreamChart:
                 self._raised = None
             events.append((row, timed))
         return events
+
+    def _add_details(
+        self, event: StreamEvent, change: core.Event, charted: Charted, row: int
+    ) -> None:
+        """For a subclass that knows more of a row than its numbers."""
 
     def _event(self, change: core.Event, samples: Samples, row: int, times: Integers) -> TimedEvent:
         """`times` are those of the last rows, up to the event's own."""

@@ -38,6 +38,7 @@ Reason = Literal[
     "too_many_modes",
     "never_settled",
     "endless_cycle",
+    "interval_changed",
 ]
 # What a machine's events begin and end. All but the first are reasons of a `stale`.
 Condition = Literal["stopped", "new_mode", "too_many_modes", "never_settled", "endless_cycle"]

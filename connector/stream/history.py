@@ -1,5 +1,6 @@
 """Phase I of one stream: its first samples, and their fit."""
 
+import io
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
@@ -14,6 +15,8 @@ from .learning import learn
 from .runs import Runs
 from .samples import SampleQueue, Samples, packed, sample_bytes, unpacked
 from .sections import Sections
+
+_LENGTH_BYTES = 4
 
 Fit = Future[core.Baseline]
 Fitter = Callable[[Callable[[], core.Baseline]], Fit]
@@ -35,8 +38,8 @@ class Phase1Samples:
         self._config = config
         self._fitter = fitter
         self._timed = timed
-        self._samples = SampleQueue(len(config.variables))
-        self._waiting = SampleQueue(len(config.variables))  # what came after those
+        self._samples = SampleQueue(len(config.columns))
+        self._waiting = SampleQueue(len(config.columns))  # what came after those
         self._fit: Fit | None = None
 
     def __len__(self) -> int:
@@ -44,15 +47,19 @@ class Phase1Samples:
 
     @property
     def full(self) -> bool:
-        return self._room <= 0
+        return self.room <= 0
 
     @property
-    def _room(self) -> int:
+    def room(self) -> int:
+        """How many more samples it needs."""
         return self._config.phase1.samples - len(self._samples)
 
     @property
     def waiting_bytes(self) -> int:
         return len(self._waiting.snapshot())
+
+    def add_cycles(self, cycles: Sequence["core.Cycle"]) -> None:
+        """Those that the next samples stand for. A stream without `cycle` has none."""
 
     @staticmethod
     def add_all(histories: Sequence["Phase1Samples"], runs: Runs) -> None:
@@ -65,23 +72,32 @@ class Phase1Samples:
     @staticmethod
     def fill_all(histories: Sequence["Phase1Samples"]) -> Runs:
         """Take as many of the waiting samples as there is room for, and return them."""
-        variables = len(histories[0]._config.variables)
+        variables = len(histories[0]._config.columns)
         taken = [history._fill() for history in histories]
         lengths = np.array(list(map(len, taken))) // sample_bytes(variables)
         return Runs.of(unpacked(b"".join(taken), variables), lengths)
 
-    def finished_fit(self) -> tuple[Fit, Samples] | None:
-        """Have the full history fitted. Once that is done, hand both over and start empty."""
+    def finished_fit(self) -> tuple[Fit, Samples, list["core.Cycle"]] | None:
+        """Have the full history fitted. Once that is done, hand it all over and start empty."""
         if self._fit is None:
-            self._fit = self._fitter(partial(_learn, self._config, self._samples, self._timed))
+            self._fit = self._fitter(
+                partial(_learn, self._config, self._samples, self._cycles(), self._timed)
+            )
         fit = self._fit
         if not fit.done():
             return None
         self._fit = None
-        return fit, self._samples.drain()
+        return fit, self._samples.drain(), self._drain_cycles()
 
     def take_waiting(self) -> Samples:
         return self._waiting.drain()
+
+    def add_now(self, samples: Samples) -> None:
+        """Take samples that there is room for, without their waiting."""
+        self._samples.add(samples)
+
+    def clear(self) -> None:
+        self._samples.drain()
 
     def cancel_fit(self) -> None:
         if self._fit:
@@ -98,11 +114,55 @@ class Phase1Samples:
         self._samples.restore(sections.get("history", b""))
         self._waiting.restore(sections.get("waiting", b""))
 
+    def _cycles(self) -> list["core.Cycle"]:
+        return []
+
+    def _drain_cycles(self) -> list["core.Cycle"]:
+        return []
+
     def _fill(self) -> bytes:
-        taken = self._waiting.take_packed(self._room)
+        taken = self._waiting.take_packed(self.room)
         self._samples.add_packed(taken)
         return taken
 
 
-def _learn(config: StreamConfig, history: SampleQueue, timed: bool) -> core.Baseline:
-    return learn(config, history.peek(), timed)
+class Phase1Cycles(Phase1Samples):
+    """Phase I of a stream with `cycle`. Beside each sample it keeps the summary of its cycle."""
+
+    __slots__ = ("_packed",)
+
+    def __init__(self, config: StreamConfig, fitter: Fitter, timed: bool) -> None:
+        super().__init__(config, fitter, timed)
+        self._packed = bytearray()  # each cycle's length in bytes, and then those bytes
+
+    def add_cycles(self, cycles: Sequence["core.Cycle"]) -> None:
+        for cycle in cycles:
+            data = cycle.to_bytes()
+            self._packed += len(data).to_bytes(_LENGTH_BYTES, "little") + data
+
+    def snapshot(self) -> Sections:
+        return {**super().snapshot(), "cycles": self._packed}
+
+    def restore(self, sections: Sections) -> None:
+        super().restore(sections)
+        self._packed = bytearray(sections.get("cycles", b""))
+        if len(self._cycles()) != len(self):
+            raise ValueError("its cycles do not match its samples")
+
+    def _cycles(self) -> list["core.Cycle"]:
+        cycles = []
+        packed = io.BytesIO(self._packed)
+        while length := packed.read(_LENGTH_BYTES):
+            cycles.append(core.Cycle.from_bytes(packed.read(int.from_bytes(length, "little"))))
+        return cycles
+
+    def _drain_cycles(self) -> list["core.Cycle"]:
+        cycles = self._cycles()
+        self._packed = bytearray()
+        return cycles
+
+
+def _learn(
+    config: StreamConfig, history: SampleQueue, cycles: list["core.Cycle"], timed: bool
+) -> core.Baseline:
+    return learn(config, history.peek(), timed, cycles=cycles)

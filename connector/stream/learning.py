@@ -1,7 +1,8 @@
 """Phase I as the config describes it: durations become samples, and then `core.fit` runs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +20,12 @@ def learn(
     history: Samples,
     timed: bool = True,
     progress: Callable[[float], None] | None = None,
+    cycles: Sequence["core.Cycle"] = (),
 ) -> core.Baseline:
-    """Raises `InputError`. Without `timed`, the history's times are only row numbers."""
+    """Raises `InputError`. Without `timed`, the history's times are only row numbers.
+
+    With `cycles`, each sample of the history stands for one of them.
+    """
     chart = config.chart
     settings = chart.model_dump(exclude={"false_alarm_every"})
     if chart.false_alarm_every:
@@ -37,9 +42,9 @@ def learn(
             settings[key] = max(1, math.ceil(samples - 1e-6))
     mean = config.target.mean
     covariance = config.target.matrix()
+    fit = partial(core.fit_cycles, cycles) if cycles else partial(core.fit, history.rows)
     try:
-        return core.fit(
-            history.rows,
+        return fit(
             list(config.columns),
             mean,
             covariance,

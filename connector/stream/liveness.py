@@ -67,6 +67,10 @@ class Liveness:
     def heard_at(self) -> float:
         return self._heard_at
 
+    def use(self, config: StreamConfig) -> None:
+        """Go by this config from now on, as the stream has changed mode."""
+        self._config = config
+
     def refusal(self, now: float) -> str | None:
         """What InfluxDB says, while it refuses every point."""
         run = self._refused
@@ -139,7 +143,9 @@ class Liveness:
     def check(self, announced: Announced, view: PartitionView, output: Output) -> None:
         stale = announced.stale
         if stale is None or stale.until == "message":
-            fault = self._fault(view) if stale else self._fault(view) or self._silence(view)
+            fault = self._fault(view)
+            if not (fault or stale or announced.stopped):  # a stopped machine may well be silent
+                fault = self._silence(view)
             if fault:
                 announced.go_stale(*fault, view.now, output)
         elif stale.until == "stored" and self._stored:

@@ -13,6 +13,7 @@ from .events import TimedEvent
 from .runs import Runs
 from .samples import Samples
 from .spec import Spec
+from .stretch import Stretch, summarised
 
 
 class Charted(NamedTuple):
@@ -22,6 +23,7 @@ class Charted(NamedTuple):
     samples: Samples
     baseline: core.Baseline
     points: core.Points
+    stretch: Stretch | None = None  # the samples' labels and cycles, if the stream has stages
 
     def columns(self) -> dict[str, Floats]:
         """The float fields, by their public names."""
@@ -44,9 +46,29 @@ class ChartedRuns(NamedTuple):
     specs: Sequence[Spec]
     runs: Runs
     points: JointPoints
+    stretches: Sequence[Stretch] = ()
 
     def of(self, n: int) -> Charted:
-        return Charted(self.specs[n], self.runs.run(n), self.points.baselines[n], self.points.of(n))
+        stretch = self.stretches[n] if self.stretches else None
+        return Charted(
+            self.specs[n], self.runs.run(n), self.points.baselines[n], self.points.of(n), stretch
+        )
+
+
+class Learned(NamedTuple):
+    """A Phase I that has ended well. The history has the rows that the baseline charts."""
+
+    history: Samples
+    baseline: core.Baseline
+    mode: str | None = None
+
+    @classmethod
+    def of(
+        cls, spec: Spec, history: Samples, cycles: Sequence["core.Cycle"], baseline: core.Baseline
+    ) -> "Learned":
+        return cls(
+            summarised(history, cycles, baseline) if cycles else history, baseline, spec.mode
+        )
 
 
 class Rejected(NamedTuple):
@@ -61,7 +83,7 @@ class Output:
     events: list[TimedEvent] = field(default_factory=list)
     repeats: list[TimedEvent] = field(default_factory=list)  # that went out before a restore
     held_back: list[TimedEvent] = field(default_factory=list)  # as their stream is shelved
-    learned: list[tuple[Samples, core.Baseline]] = field(default_factory=list)
+    learned: list[Learned] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # of samples, by what became of them
 

@@ -28,6 +28,10 @@ class Sensors:
         self._events = events
         self._slot = fleet.add(Streaks(np.zeros(len(names), np.int64)))
 
+    def use(self, events: EventFactory) -> None:
+        """Make its events with this from now on, as the stream has changed mode."""
+        self._events = events
+
     @staticmethod
     def watch_all(watchers: Sequence["Sensors"], runs: Runs) -> EventsByRun:
         slots = [sensors._slot for sensors in watchers]

@@ -1,30 +1,27 @@
 """One monitored stream: readings in, points and events out."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
 
 from driftline import core
 
 from ..broker.client import Partition
 from ..decode.readings import Arrival
 from ..errors import InvalidMessage
-from .announced import Acceptance, Announced
-from .chart import StreamChart
-from .events import EventFactory, EventFinding, StreamEvent, TimedEvent
-from .history import Fit, Fitter, Phase1Samples, fit_at_once
+from .announced import Announced
+from .charting import Charting
+from .events import StreamEvent
+from .history import Fitter, fit_at_once
 from .liveness import Liveness, PartitionView
+from .mode import Phase
 from .orders import Command, Refusal, Shelf, check_acceptable
 from .output import Output, Rejected
 from .reader import Reader
 from .runs import Runs
 from .sampler import Arrivals, new_sampler, sample_all
-from .samples import Samples
 from .sections import Sections
-from .sensors import Sensors
 from .spec import Spec
 
-Phase = Literal["learning", "fitting", "monitoring"]
 _ACCEPT_WITHIN = 600  # seconds, for a command that names no alarm, as on a shelved stream
 
 
@@ -35,10 +32,7 @@ class Stream:
     only `stale`, `resumed` and the closing or raising again of an alarm depend on.
     """
 
-    __slots__ = (
-        "_chart", "_events", "_history", "_liveness", "_offset", "_reader", "_sampler",
-        "_sensors", "announced", "spec",
-    )  # fmt: skip
+    __slots__ = ("_charting", "_offset", "_reader", "_sampler", "spec")
 
     def __init__(
         self,
@@ -47,17 +41,20 @@ class Stream:
         fitter: Fitter = fit_at_once,
         now: float = 0.0,
     ) -> None:
-        timed = bool(spec.config.has_time or source)
         self.spec = spec
-        self.announced = Announced(spec.name)  # which is saved apart, with each event
         self._offset = -1
-        self._events = EventFactory(spec.name, spec.tags, source, timed)
         self._reader = spec.settings.reader
         self._sampler = new_sampler(spec)
-        self._sensors = Sensors(spec.config.variables, self._events, spec.settings.fleet)
-        self._history = Phase1Samples(spec.config, fitter, timed)
-        self._chart = self._new_chart(spec.baseline) if spec.baseline else None
-        self._liveness = Liveness(spec.config, now)
+        self._charting = Charting(spec, self._sampler, source, fitter, now)
+
+    @property
+    def announced(self) -> Announced:
+        return self._charting.announced
+
+    @announced.setter
+    def announced(self, announced: Announced) -> None:
+        announced.note_mode(self._charting.modes.present.spec.mode)
+        self._charting.announced = announced
 
     @property
     def offset(self) -> int:
@@ -70,23 +67,31 @@ class Stream:
 
     @property
     def phase(self) -> Phase:
-        if self._chart:
-            return "monitoring"
-        return "fitting" if self._history.full else "learning"
+        """Of the mode that it is in. It is `fitting` until all that waited for the fit is taken."""
+        charting = self._charting
+        return "fitting" if charting.has_queue else charting.modes.present.phase
 
     @property
     def history_length(self) -> int:
-        return len(self._history)
+        return len(self._charting.modes.present.history)
+
+    @property
+    def history_needed(self) -> int:
+        return self._charting.modes.present.spec.config.phase1.samples
 
     @property
     def waiting_bytes(self) -> int:
         """Of the samples that wait for the fit."""
-        return self._history.waiting_bytes
+        return self._charting.waiting_bytes
 
     @property
     def learned_baseline(self) -> core.Baseline | None:
-        """None in Phase I, and for a baseline from a file."""
-        return self._chart.baseline if self._chart and self.spec.baseline is None else None
+        """Of the mode that it is in. None in Phase I, and for a baseline from a file."""
+        return self._charting.modes.present.learned_baseline
+
+    def learned_baselines(self) -> dict[str, core.Baseline]:
+        """Those of all its modes, by the name of the section that each is saved in."""
+        return self._charting.modes.learned_baselines()
 
     def take(self, arrivals: Sequence[Arrival], output: Output, now: float = 0.0) -> None:
         self.take_all({self: arrivals}, output, now)
@@ -101,7 +106,7 @@ class Stream:
             alike[stream._reader].append(stream)
         for streams in alike.values():
             runs = Stream._sample_all(streams, [arrivals[s] for s in streams], now, output)
-            Stream._add_all(streams, runs, output)
+            Charting.add_all([stream._charting for stream in streams], runs, output)
 
     def turn_away(
         self, arrivals: Sequence[Arrival], error: InvalidMessage, now: float, output: Output
@@ -111,26 +116,16 @@ class Stream:
         self._liveness.note_readings(arrivals, rejected, None, now)
 
     def finish(self, output: Output) -> None:
-        """Chart what `reorder` still holds, at the end of a file."""
-        self._add(self._sampler.finish(output), output)
+        """Chart what `reorder` and the stages still hold, at the end of a file."""
+        Charting.add_all([self._charting], Runs.single(self._sampler.finish(output)), output)
+        self._charting.finish(output)
 
     def advance(self, output: Output) -> bool:
-        """Take Phase I as far as the samples and the fit allow. True if a fit has ended."""
-        history = self._history
-        fitted = False
-        while self._chart is None:
-            if not history.full:
-                self._fill_all([self], output)
-            finished = history.finished_fit() if history.full else None
-            if finished is None:
-                return fitted
-            self._end_phase1(*finished, output)
-            fitted = True
-        self._add(history.take_waiting(), output)
-        return fitted
+        """Take Phase I as far as the samples and the fit allow. True if that changed anything."""
+        return self._charting.advance(output)
 
     def cancel_fit(self) -> None:
-        self._history.cancel_fit()
+        self._charting.modes.present.history.cancel_fit()
 
     def confirm_alarm(self, position: int, read_all: bool, now: float, output: Output) -> bool:
         """After a restore, make what was announced fit the chart. False if it is too soon to tell.
@@ -139,9 +134,9 @@ class Stream:
         """
         if self.phase == "fitting" or (self.announced.ahead_of(position) and not read_all):
             return False
-        for acceptance in self._acceptances_due():
-            self._accept_again(acceptance)
+        self._charting.accept_again()
         self.announced.agree_with(*self._alarm(), now, output)
+        self.announced.keep_only(self._charting.conditions(), now, output)
         return True
 
     def carry_out(self, command: Command, now: float, output: Output) -> None:
@@ -149,7 +144,7 @@ class Stream:
         announced = self.announced
         signature = command.signature
         if command.action == "accept":
-            check_acceptable(self.spec.config)
+            check_acceptable(self._charting.modes.present.spec.config)
         if command.alarm_id and not (announced.alarm and announced.alarm.id == command.alarm_id):
             raise Refusal("no longer has that alarm open")
         if command.action == "ack":
@@ -187,36 +182,33 @@ class Stream:
         return self._liveness.refusal(now)
 
     def note_heard(self, now: float) -> None:
-        self._liveness = Liveness(self.spec.config, now)
+        self._charting.liveness = Liveness(self._charting.modes.present.spec.config, now)
 
     def forget_offsets(self) -> None:
         """For a topic whose offsets now stand for other messages."""
         self._offset = -1
-        self._history.forget_offsets()
+        self._charting.forget_offsets()
 
     def snapshot(self) -> Sections:
-        """All its state, but for `learned_baseline`, which never changes."""
-        return {
-            **self._sampler.snapshot(),
-            **self._sensors.snapshot(),
-            **(self._chart or self._history).snapshot(),
-        }
+        """All its state, but for `learned_baselines`, which never change."""
+        return {**self._sampler.snapshot(), **self._charting.snapshot()}
 
     def restore(
         self,
         sections: Sections,
-        learned_baseline: core.Baseline | None,
+        learned_baselines: Mapping[str, core.Baseline],
         offset: int,
         heard_at: float,
     ) -> None:
         """Raises `KeyError`, `ValueError` or `msgspec.DecodeError` if the parts do not fit."""
         self._offset = offset
         self.note_heard(heard_at)
-        if learned_baseline:
-            self._chart = self._new_chart(learned_baseline)
         self._sampler.restore(sections)
-        self._sensors.restore(sections)
-        (self._chart or self._history).restore(sections)
+        self._charting.restore(sections, learned_baselines)
+
+    @property
+    def _liveness(self) -> Liveness:
+        return self._charting.liveness
 
     @staticmethod
     def _sample_all(
@@ -230,75 +222,18 @@ class Stream:
         for stream, own, sampled_at in zip(streams, arrivals, runs.last_offsets(), strict=True):
             stream._offset = own[-1][0]
             own_rejected = rejected.get(stream.spec.name, ()) if rejected else ()
-            liveness = stream._liveness
-            used_at = liveness.note_readings(own, own_rejected, sampled_at, now)
-            liveness.resume_if_over(stream.announced, used_at, sampled_at, now, output)
+            charting = stream._charting
+            used_at = charting.liveness.note_readings(own, own_rejected, sampled_at, now)
+            charting.liveness.resume_if_over(charting.announced, used_at, sampled_at, now, output)
         return runs
-
-    def _add(self, samples: Samples, output: Output) -> None:
-        self._add_all([self], Runs.single(samples), output)
-
-    @staticmethod
-    def _add_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
-        for step, members, own in runs.by_key(streams, [s._next_step() for s in streams]):
-            if step == "learn":
-                Stream._learn_all(members, own, output)
-            elif step == "accept again":
-                for n, stream in enumerate(members):
-                    stream._chart_between_acceptances(own.run(n), output)
-            else:
-                Stream._chart_all(members, own, output)
-
-    def _next_step(self) -> Hashable:
-        """Streams with the same one can take it together."""
-        if self._chart is None:
-            return "learn"
-        if self.announced.acceptances and self._acceptances_due():
-            return "accept again"
-        return self._chart.group
-
-    @staticmethod
-    def _learn_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
-        Phase1Samples.add_all([stream._history for stream in streams], runs)
-        if filling := [stream for stream in streams if not stream._history.full]:
-            Stream._fill_all(filling, output)
-        for stream in streams:
-            if stream._history.full:
-                stream.advance(output)
-
-    @staticmethod
-    def _fill_all(streams: Sequence["Stream"], output: Output) -> None:
-        taken = Phase1Samples.fill_all([stream._history for stream in streams])
-        output.counts["learned"] += len(taken.samples.times)
-        for n, events in Sensors.watch_all([s._sensors for s in streams], taken).items():
-            streams[n]._announce(events, output)
-
-    @staticmethod
-    def _chart_all(streams: Sequence["Stream"], runs: Runs, output: Output) -> None:
-        of_sensors = Sensors.watch_all([stream._sensors for stream in streams], runs)
-        of_charts = StreamChart.add_all([s._chart for s in streams if s._chart], runs, output)
-        for stream, count in zip(streams, runs.lengths.tolist(), strict=True):
-            stream._liveness.note_points(count)
-        for n in sorted(of_sensors.keys() | of_charts.keys()):
-            streams[n]._announce(of_sensors.get(n, []) + of_charts.get(n, []), output)
-
-    def _chart_between_acceptances(self, samples: Samples, output: Output) -> None:
-        for acceptance in self._acceptances_due():
-            before = samples.offsets <= acceptance.offset
-            if before.all():
-                break
-            if before.any():
-                self._chart_all([self], Runs.single(samples.part(before)), output)
-            self._accept_again(acceptance)
-            samples = samples.part(~before)
-        self._chart_all([self], Runs.single(samples), output)
 
     def _alarm(self) -> tuple[bool, StreamEvent | None]:
         """Whether the chart is in alarm, and the event that began it."""
-        return (self._chart.in_alarm, self._chart.raised) if self._chart else (False, None)
+        chart = self._charting.chart
+        return (chart.in_alarm, chart.raised) if chart else (False, None)
 
     def _accept(self, command: Command, now: float, output: Output) -> None:
-        chart = self._chart
+        chart = self._charting.chart
         if not (chart and chart.in_alarm):
             raise Refusal("has no open alarm, so there is no new state to accept")
         if not chart.baseline.traits.can_accept:
@@ -308,47 +243,4 @@ class Stream:
             raise Refusal("was not accepted, as its state may have changed since that was asked")
         moved = chart.accept()
         time = self.announced.accept(moved, command.signature, self._offset, now, output)
-        chart.note_accepted(time)
-
-    def _acceptances_due(self) -> list[Acceptance]:
-        """Those that were announced after the snapshot that the chart was restored from."""
-        chart = self._chart
-        return [one for one in self.announced.acceptances if chart and one.time > chart.accepted_at]
-
-    def _accept_again(self, acceptance: Acceptance) -> None:
-        if chart := self._chart:
-            chart.accept_again(acceptance.time)
-
-    def _new_chart(self, baseline: core.Baseline, follows_history: bool = False) -> StreamChart:
-        monitor = core.Monitor(baseline, follows_history, fleet=self.spec.settings.fleet)
-        return StreamChart(self.spec, monitor, self._events)
-
-    def _end_phase1(self, fit: Fit, history: Samples, output: Output) -> None:
-        count = len(history.times)
-        try:
-            baseline = fit.result()
-        except core.InputError as error:
-            text = (
-                f"could not learn a baseline: {error} Trying again on the next {count:,} samples."
-            )
-            timed = self._events.at_sample("baseline_failed", history, count - 1, text)
-        else:
-            self._chart = self._new_chart(baseline, follows_history=True)
-            output.learned.append((history, baseline))
-            timed = self._ready_event(baseline, history)
-        self._announce([(count - 1, timed)], output)
-
-    def _ready_event(self, baseline: core.Baseline, history: Samples) -> TimedEvent:
-        findings = [EventFinding(f.kind, list(f.variables), f.message) for f in baseline.findings]
-        text = " ".join(["is monitored.", baseline.verdict, *(f.message for f in findings)])
-        timed = self._events.at_sample("baseline_ready", history, len(history.times) - 1, text)
-        timed.event.verdict = baseline.verdict
-        timed.event.lcl = baseline.lcl
-        timed.event.ucl = baseline.ucl
-        timed.event.findings = findings
-        return timed
-
-    def _announce(self, events: list[tuple[int, TimedEvent]], output: Output) -> None:
-        """`events` come with their rows."""
-        for _, timed in sorted(events, key=lambda entry: entry[0]):
-            self.announced.pass_on(timed, output)
+        self._charting.note_accepted(time)

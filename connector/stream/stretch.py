@@ -1,9 +1,11 @@
 """Samples with what a machine said of itself beside them, such as its recipe."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from driftline import core
 
 from .samples import Samples
 
@@ -23,7 +25,7 @@ class Stretch(NamedTuple):
 
     samples: Samples
     labels: dict[str, np.ndarray]
-    cycles: Sequence[Any] = ()
+    cycles: Sequence["core.Cycle"] = ()
 
     @property
     def size(self) -> int:
@@ -39,3 +41,11 @@ class Stretch(NamedTuple):
         flags = self.samples.after_gap.copy()
         flags[0] = True
         return self._replace(samples=self.samples._replace(after_gap=flags))
+
+
+def summarised(
+    samples: Samples, cycles: Sequence["core.Cycle"], baseline: core.Baseline
+) -> Samples:
+    """One sample for each cycle, with the row that this baseline charts."""
+    assert baseline.cycles
+    return samples._replace(rows=np.array([baseline.cycles.row(cycle) for cycle in cycles]))

@@ -1,8 +1,9 @@
 """A chart's events as sentences that an operator can act on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from driftline import core
 from driftline.core import Baseline, Event, Suspect, listed
 
 
@@ -18,6 +19,41 @@ def event_text(event: Event, baseline: Baseline, since: str | None) -> str:
     if event.kind == "stale":
         return _unseen(event.suspects)
     return "is charted again: its conditions are back among those that its history saw"
+
+
+def cycle_alarm_text(
+    cycle: str,
+    departures: Sequence["core.Departure"],
+    suspects: Sequence[Suspect],
+    units: Mapping[str, str],
+) -> str:
+    """What follows the stream's name, if a cycle raised the alarm."""
+    changes = list(dict.fromkeys(_departure(one, units) for one in departures))
+    if suspects[0].duration > 1:
+        changes[0] += f", for about {suspects[0].duration} cycles"
+    text = "; also ".join(changes[:2])
+    if more := [
+        name
+        for name in dict.fromkeys(one.variable for one in departures[2:])
+        if name and name not in text
+    ]:
+        text += f"; check {listed(more)} too"
+    return f"out of control in cycle {cycle}: {text}"
+
+
+def interval_text(
+    present: float, learned: float, levels_only: bool, relearned_after: int | None
+) -> str:
+    """Of a lasting change of the sampling interval. `relearned_after` is in samples."""
+    text = (
+        f"has changed its sampling interval from {learned:.3g} s to {present:.3g} s, which is no "
+        "fault of a sensor (a notice, not an alarm)"
+    )
+    if not levels_only:
+        return f"{text}. Its limits are for the old interval: change that back, or fit again"
+    if relearned_after is None:
+        return f"{text}. It watches levels alone, and not noise, until its baseline is fitted again"
+    return f"{text}. It watches levels alone until it has learned from {relearned_after:,} samples"
 
 
 def moment_text(time: str, now: str) -> str:
@@ -83,6 +119,32 @@ def _joined(changes: Sequence[str], suspects: Sequence[Suspect]) -> str:
     if suspects[2:]:
         text += f"; check {listed(suspect.name for suspect in suspects[2:])} too"
     return text
+
+
+def _departure(departure: "core.Departure", units: Mapping[str, str]) -> str:
+    """Such as: pressure in hold is 4 bar low, from 1.2 to 1.9 s."""
+    step = departure.step
+    stage = f"step {step}" if step else "the cycle"
+    if departure.what == "unknown_step":
+        return f"{stage} was never seen before"
+    if departure.variable is None:
+        if departure.what == "missing":
+            return f"{stage} is missing"
+        length = "long" if departure.size > 0 else "short"
+        return f"{stage} is {_number(abs(departure.size))} s too {length}"
+    subject = f"{departure.variable} in {step}" if step else departure.variable
+    size = f"{_number(abs(departure.size))} {units.get(departure.variable, '')}".rstrip()
+    side, amount = ("high", "more") if departure.size > 0 else ("low", "less")
+    text = {
+        "missing": f"{subject} has no values",
+        "least": f"{subject} is {size} {side} at its lowest",
+        "greatest": f"{subject} is {size} {side} at its peak",
+        "scatter": f"{subject} varies by {size} {amount} than usual",
+    }.get(departure.what, f"{subject} is {size} {side}")
+    if departure.begin is None or departure.end is None:
+        return text
+    begin, end = _number(departure.begin), _number(departure.end)
+    return f"{text}, at {begin} s" if begin == end else f"{text}, from {begin} to {end} s"
 
 
 def _change(s: Suspect, reference: str, with_values: bool) -> str:

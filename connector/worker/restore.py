@@ -108,7 +108,7 @@ class _StreamRestore:
 
         shelved = announced.shelf and (spec or announced.shelf.until > self._now)
         ahead = announced.ahead_of(self._start.offset)
-        unfinished = announced.alarm or announced.stale or shelved or ahead
+        unfinished = announced.alarm or announced.not_charted or shelved or ahead
         if spec and identity and (stream or unfinished):
             messages += self._adopt(stream or self._new_stream(spec), announced, identity, choice)
         elif choice.displaced:
@@ -188,6 +188,8 @@ class _StreamRestore:
         """Add the stream to its task. Returns its snapshot, if that has changed."""
         saved = choice.snapshot
         writer = snapshots.SnapshotWriter(self._keys, identity, saved, choice.displaced_chunks())
+        if saved:
+            writer.note_restored(stream, saved)
         stream.announced = announced
         self._task.adopt(stream, writer)
         if not (saved and self._start.is_foreign(saved.topic_id, saved.offset)):

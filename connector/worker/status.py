@@ -9,7 +9,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ..influx.lines import series
-from ..stream.stream import Phase, Stream
+from ..stream.mode import Phase
+from ..stream.stream import Stream
 from ..version import version
 from .loop import Worker
 
@@ -44,6 +45,8 @@ class Status(Collector):
         yield _gauge("streams_in_alarm", "Streams with an open alarm.", _in_alarm(streams))
         shelved = sum(stream.announced.shelf is not None for stream in streams)
         yield _gauge("streams_shelved", "Streams whose alarms are held back.", shelved)
+        stopped = sum(stream.announced.stopped for stream in streams)
+        yield _gauge("streams_stopped", "Streams whose machine is not running.", stopped)
         buffered = worker.writer.queued_bytes
         yield _gauge("buffered_bytes", "Points that InfluxDB has yet to take.", buffered)
         yield _gauge("ready", "1 if /readyz is.", not worker.problems())
@@ -73,9 +76,9 @@ class Status(Collector):
         assignment = self._worker.assignment
         streams = self._streams()
         if learners := [stream for stream in streams if stream.phase != "monitoring"]:
-            last = min(learners, key=lambda s: s.history_length / s.spec.config.phase1.samples)
+            last = min(learners, key=lambda s: s.history_length / s.history_needed)
             count = last.history_length
-            needed = last.spec.config.phase1.samples
+            needed = last.history_needed
             share = f"{count:,} of {needed:,} samples ({count / needed:.0%})"
             log.info(
                 "Phase I",

@@ -39,6 +39,10 @@ class LevelChart(NamedTuple):
     def restart(self) -> None:
         self.white_ewma[:] = 0
 
+    def slow_down(self, baseline: Baseline, share: float) -> None:
+        """Give each sample this share of its usual weight."""
+        self.settings.smoothing = share * baseline.smoothing
+
     @inner_method
     def advance(self, sample: Sample, reference: Reference) -> float:
         smooth(self.white_ewma, sample.white_level, self.settings.smoothing, 1.0)

@@ -74,6 +74,12 @@ class MovingLevelChart(NamedTuple):
         for ewma in (self.quick, self.white_quick, self.slow, self.white_slow):
             ewma[:] = 0
 
+    def slow_down(self, baseline: Baseline, share: float) -> None:
+        """Give each sample this share of its usual weight."""
+        assert baseline.adaptation
+        self.state.quick_smoothing = share * baseline.adaptation.quick_smoothing
+        self.state.slow_smoothing = share * baseline.smoothing
+
     @inner_method
     def whiten_anew(self, reference: Reference) -> None:
         whiten(reference.target_factor, self.quick, self.white_quick)

@@ -94,6 +94,10 @@ class Tracker(ABC, Generic[Stream]):
         """The events of the last row, other than raising or clearing an alarm."""
         return []
 
+    def allow_for_interval(self, ratio: float) -> bool:
+        """As `Monitor.allow_for_interval`. It is for a method that forecasts."""
+        return False
+
     def _fill(self, values: Floats) -> None:
         """Put saved values into `saved_fields`. Raises `ValueError` for one that does not fit."""
         if not np.isfinite(values).all():
@@ -155,6 +159,22 @@ class JointTracker(Tracker[Stream]):
         changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
         self.adopt(present, lookback.charted()[-1])
         return changes
+
+    def allow_for_interval(self, ratio: float) -> bool:
+        baseline = self.baseline
+        if "level" not in baseline.charts:
+            return False
+        for name, chart in self._parts.charts._asdict().items():
+            if name == "level":
+                # Rows that come quicker are more alike, so the EWMA keeps its memory in time.
+                chart.slow_down(baseline, min(ratio, 1.0))
+                continue
+            awake = ratio == 1 and name in baseline.charts
+            if awake and not chart.scale.alarms:
+                chart.restart()
+            chart.scale.alarms = awake
+            chart.scale.shown = awake
+        return True
 
     def restart(self) -> None:
         parts = self._parts

@@ -1,0 +1,360 @@
+"""From a stream's samples to its points and events: through its stages, to Phase I or the chart."""
+
+from collections import deque
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import msgspec
+
+from driftline import core
+
+from ..broker.client import Partition
+from .announced import Acceptance, Announced
+from .chart import StreamChart
+from .events import Condition, Kind, Reason, TimedEvent
+from .history import Fitter, Phase1Samples
+from .liveness import Liveness
+from .machine.items import Item, Mark, ModeChange, Notice, decode_items, encode_items
+from .machine.pace import PaceStage, with_changes
+from .machine.stages import Stages
+from .mode_set import ModeSet
+from .output import Output
+from .runs import Runs
+from .sampler import Sampler
+from .samples import sample_bytes
+from .sections import Sections
+from .sensors import Sensors
+from .spec import Spec
+from .stretch import Stretch, summarised
+
+_ALONE = "alone"
+_LEARN = "learn"
+
+
+class Charting:
+    """Events must go out in the order of their samples, since that is how a repeat is known.
+
+    So while a fit runs, all that comes after its history waits, whichever mode it is of.
+    """
+
+    __slots__ = (
+        "_accepted_at",
+        "_pace",
+        "_queue",
+        "_sensors",
+        "_stages",
+        "announced",
+        "liveness",
+        "modes",
+    )
+
+    def __init__(
+        self, spec: Spec, sampler: Sampler, source: Partition | None, fitter: Fitter, now: float
+    ) -> None:
+        timed = bool(spec.config.has_time or source)
+        self.announced = Announced(spec.name)  # which is saved apart, with each event
+        self.liveness = Liveness(spec.config, now)
+        self.modes = ModeSet(spec, source, fitter)
+        watches_pace = spec.config.has_time and not spec.config.cycle
+        self._pace = PaceStage(spec.settings.fleet) if watches_pace else None
+        self._stages = Stages.if_needed(spec, sampler, timed, self._pace)
+        self._queue: deque[Item] | None = None  # of what the stages gave, while a fit runs
+        self._sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
+        self._accepted_at = 0  # the time of the event of the last state that an operator accepted
+
+    @property
+    def chart(self) -> StreamChart | None:
+        return self.modes.present.chart
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self._queue)
+
+    def conditions(self) -> set[Condition]:
+        """What stands now, of the things that a machine's events begin and end."""
+        standing = self._stages.conditions() if self._stages else set()
+        return standing | {"new_mode"} if self._is_new_mode() else standing
+
+    @property
+    def waiting_bytes(self) -> int:
+        """Of the samples that wait for the fit."""
+        stretches = [item for item in self._queue or () if isinstance(item, Stretch)]
+        queued = sum(one.size * sample_bytes(one.samples.rows.shape[1]) for one in stretches)
+        return self.modes.present.history.waiting_bytes + queued
+
+    @staticmethod
+    def add_all(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
+        """Give each its run of new samples. Those that can take the same step take it together."""
+        for staged, members, own in runs.by_key(
+            chartings, [bool(one._stages) for one in chartings]
+        ):
+            if staged:
+                Charting._through_stages(members, own, output)
+            else:
+                Charting._straight_on(members, own, output)
+
+    def finish(self, output: Output) -> None:
+        """Chart what the stages still hold, at the end of a file."""
+        if self._stages:
+            self._take_items(self._stages.finish(output), output)
+
+    def advance(self, output: Output) -> bool:
+        """Take Phase I as far as the samples and the fit allow. True if that changed anything."""
+        fitted = self._end_phase1(output)
+        if not self._queue or self.modes.present.phase == "fitting":
+            return fitted
+        self._take_items([], output)
+        return True
+
+    def note_accepted(self, time: int) -> None:
+        self._accepted_at = time
+
+    def accept_again(self, before: int | None = None) -> None:
+        """After a restore, do what operators had done: all of it, or that before some offset."""
+        for acceptance in self._acceptances_due():
+            if self.chart and (before is None or acceptance.offset < before):
+                self.chart.accept_again()
+                self._accepted_at = acceptance.time
+
+    def forget_offsets(self) -> None:
+        """For a topic whose offsets now stand for other messages."""
+        self.modes.forget_offsets()
+        for item in self._queue or ():
+            if isinstance(item, Stretch):
+                item.samples.offsets[:] = -1
+            else:
+                item.offset = -1
+
+    def snapshot(self) -> Sections:
+        sections = {**self._sensors.snapshot(), **self.modes.snapshot()}
+        if self._accepted_at:
+            sections["accepted"] = msgspec.msgpack.encode(self._accepted_at)
+        if self._stages:
+            sections |= self._stages.snapshot()
+        elif self._pace:
+            sections |= self._pace.snapshot()
+        if self._queue:
+            sections["queue"] = encode_items(self._queue)
+        return sections
+
+    def restore(self, sections: Sections, baselines: Mapping[str, core.Baseline]) -> None:
+        self._sensors.restore(sections)
+        self.modes.restore(sections, baselines)
+        self._note_mode()
+        if "accepted" in sections:
+            self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
+        if self._stages:
+            self._stages.restore(sections)
+        elif self._pace:
+            self._pace.restore(sections)
+        if "queue" in sections:
+            self._queue = deque(decode_items(sections["queue"]))
+
+    def _next_step(self) -> Hashable:
+        """For its next samples. Those with a running chart give the group that the chart is in."""
+        mode = self.modes.present
+        if self._queue or (mode.chart and mode.learning):
+            return _ALONE
+        if mode.chart is None:
+            return _LEARN
+        if self.announced.acceptances and self._acceptances_due():
+            return _ALONE
+        return mode.chart.group
+
+    @staticmethod
+    def _straight_on(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
+        """For streams without stages, which are read alike, and so all have a pace or none has."""
+        steps = [one._next_step() for one in chartings]
+        paces = [one._pace for one in chartings if one._pace]
+        changes = PaceStage.watch_all(paces, runs) if paces else {}
+        for n in [n for n, step in enumerate(steps) if step is _ALONE or n in changes]:
+            steps[n] = _ALONE
+            items = with_changes(Stretch(runs.run(n), {}), changes.get(n, []))
+            chartings[n]._take_items(items, output)
+        for step, members, own in runs.by_key(chartings, steps):
+            if step is _LEARN:
+                Charting._learn_all(members, own, output)
+            elif step is not _ALONE:
+                Charting._chart_all(members, own, (), output)
+
+    @staticmethod
+    def _through_stages(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
+        """Most give one stretch for a chart that is running, and those are charted together."""
+        alike: dict[Hashable, dict[Charting, Stretch]] = {}
+        for n, one in enumerate(chartings):
+            assert one._stages
+            items = one._stages.take(runs.run(n), output)
+            step = one._next_step()
+            if len(items) == 1 and isinstance(items[0], Stretch) and step not in (_ALONE, _LEARN):
+                alike.setdefault(step, {})[one] = items[0]
+            else:
+                one._take_items(items, output)
+        for stretches in alike.values():
+            Charting._chart_stretches(stretches, output)
+
+    def _take_items(self, items: Iterable[Item], output: Output) -> None:
+        queue = self._queue or deque()
+        queue.extend(items)
+        while queue and self.modes.present.phase != "fitting":
+            item = queue.popleft()
+            if isinstance(item, Stretch):
+                if rest := self._take_stretch(item, output):
+                    queue.appendleft(rest)
+                continue
+            self.accept_again(before=item.offset)
+            if isinstance(item, Notice):
+                self._say(item.kind, item, item.text, item.reason, output)
+            elif isinstance(item, ModeChange):
+                self._change_mode(item, output)
+            elif text := self.modes.present.take_pace(item):
+                self._say("drifted", item, text, "interval_changed", output)
+        self._queue = queue or None
+
+    def _take_stretch(self, stretch: Stretch, output: Output) -> Stretch | None:
+        """Returns the part that Phase I had no room for, if any."""
+        mode = self.modes.present
+        if not mode.learning:
+            self._chart_between_acceptances(stretch, output)
+            return None
+        room = mode.history.room
+        taken = stretch.part(0, room)
+        if mode.chart:
+            first = len(output.charted)
+            self._chart_between_acceptances(taken, output)
+            for charted in output.charted[first:]:
+                mode.learn_from(charted.of(0))
+        else:
+            mode.history.add_cycles(taken.cycles)
+            Phase1Samples.add_all([mode.history], Runs.single(taken.samples))
+        self._end_phase1(output)
+        return stretch.part(room) if stretch.size > room else None
+
+    def _change_mode(self, change: ModeChange, output: Output) -> None:
+        old = self.modes.present
+        was_unwatched = self._is_new_mode()
+        if old.chart and old.chart.in_alarm:
+            text = f"has its alarm closed, as mode {old.spec.mode} has ended"
+            self._say("cleared", change, text, "mode_changed", output)
+        if old.chart and old.chart.in_unseen_conditions:
+            text = f"no longer waits for known conditions, as mode {old.spec.mode} has ended"
+            self._say("resumed", change, text, "unseen_conditions", output)
+        if old.chart:
+            old.chart.put_aside()
+        self.modes.switch(change.mode)
+        self._note_mode()
+        if self._is_new_mode() and not was_unwatched:
+            history = self.modes.present.history
+            units = "cycles" if old.spec.config.cycle else "samples"
+            text = (
+                f"is not watched while it learns mode {change.mode}, which takes "
+                f"{history.room:,} more {units}"
+            )
+            self._say("stale", change, text, "new_mode", output)
+        elif was_unwatched and not self._is_new_mode():
+            self._say(
+                "resumed",
+                change,
+                f"has left mode {old.spec.mode}, which it was learning",
+                "new_mode",
+                output,
+            )
+
+    def _is_new_mode(self) -> bool:
+        """Whether it is in Phase I of one mode, although it can chart another."""
+        present = self.modes.present
+        return bool(present.spec.mode and present.chart is None and self.modes.any_charted)
+
+    def _note_mode(self) -> None:
+        present = self.modes.present
+        self._sensors.use(present.events)
+        self.announced.note_mode(present.spec.mode)
+        self.liveness.use(present.spec.config)
+
+    def _say(self, kind: Kind, at: Mark, text: str, reason: Reason | None, output: Output) -> None:
+        timed = self.modes.present.events.at(kind, at.time, at.offset, text, reason=reason)
+        if kind in ("cleared", "drifted"):
+            timed.event.charts = []
+            timed.event.suspects = []
+        self.announced.pass_on(timed, output)
+
+    def _end_phase1(self, output: Output) -> bool:
+        """True if a fit has ended."""
+        mode = self.modes.present
+        fitted = False
+        while mode.learning:
+            if not mode.history.full:
+                self._fill_all([self], output)
+            was_unwatched = self._is_new_mode()
+            outcome = mode.end_phase1(output) if mode.history.full else None
+            if outcome is None:
+                return fitted
+            self.announced.pass_on(outcome, output)
+            if was_unwatched and mode.chart:
+                source = outcome.event.source
+                at = ModeChange(mode.spec.mode, outcome.time, source.offset if source else -1)
+                self._say(
+                    "resumed", at, f"has learned mode {at.mode}, and is watched", "new_mode", output
+                )
+            fitted = True
+        if len((waiting := mode.history.take_waiting()).times):
+            self._chart_between_acceptances(Stretch(waiting, {}), output)
+        return fitted
+
+    @staticmethod
+    def _learn_all(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
+        histories = [one.modes.present.history for one in chartings]
+        Phase1Samples.add_all(histories, runs)
+        if filling := [one for one, own in zip(chartings, histories, strict=True) if not own.full]:
+            Charting._fill_all(filling, output)
+        for one, history in zip(chartings, histories, strict=True):
+            if history.full:
+                one._end_phase1(output)
+
+    @staticmethod
+    def _fill_all(chartings: Sequence["Charting"], output: Output) -> None:
+        taken = Phase1Samples.fill_all([one.modes.present.history for one in chartings])
+        output.counts["learned"] += len(taken.samples.times)
+        for n, events in Sensors.watch_all([one._sensors for one in chartings], taken).items():
+            chartings[n]._announce(events, output)
+
+    @staticmethod
+    def _chart_stretches(stretches: Mapping["Charting", Stretch], output: Output) -> None:
+        runs = Runs.joined([stretch.samples for stretch in stretches.values()])
+        Charting._chart_all(list(stretches), runs, list(stretches.values()), output)
+
+    @staticmethod
+    def _chart_all(
+        chartings: Sequence["Charting"], runs: Runs, stretches: Sequence[Stretch], output: Output
+    ) -> None:
+        """`stretches` are the same runs with their labels, if they have been through stages."""
+        charts = [chart for one in chartings if (chart := one.modes.present.chart)]
+        of_sensors = Sensors.watch_all([one._sensors for one in chartings], runs)
+        if stretches and stretches[0].cycles:
+            pairs = zip(stretches, charts, strict=True)
+            runs = Runs.joined(
+                [summarised(s.samples, s.cycles, chart.baseline) for s, chart in pairs]
+            )
+        of_charts = StreamChart.add_all(charts, runs, stretches, output)
+        for one, count in zip(chartings, runs.lengths.tolist(), strict=True):
+            one.liveness.note_points(count)
+        for n in sorted(of_sensors.keys() | of_charts.keys()):
+            chartings[n]._announce(of_sensors.get(n, []) + of_charts.get(n, []), output)
+
+    def _chart_between_acceptances(self, stretch: Stretch, output: Output) -> None:
+        for acceptance in self._acceptances_due():
+            before = int((stretch.samples.offsets <= acceptance.offset).sum())
+            if before == stretch.size:
+                break
+            if before:
+                self._chart_stretches({self: stretch.part(0, before)}, output)
+            self.accept_again(before=acceptance.offset + 1)
+            stretch = stretch.part(before)
+        self._chart_stretches({self: stretch}, output)
+
+    def _acceptances_due(self) -> list[Acceptance]:
+        """Those that were announced after the snapshot that it was restored from."""
+        return [one for one in self.announced.acceptances if one.time > self._accepted_at]
+
+    def _announce(self, events: list[tuple[int, TimedEvent]], output: Output) -> None:
+        """`events` come with their rows."""
+        for _, timed in sorted(events, key=lambda entry: entry[0]):
+            self.announced.pass_on(timed, output)

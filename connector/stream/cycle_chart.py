@@ -1,0 +1,39 @@
+"""Phase II of a stream with `cycle`: each cycle is charted as one row of summaries."""
+
+import msgspec
+
+from driftline import core
+
+from .chart import StreamChart
+from .events import Curve, StreamEvent
+from .output import Charted
+from .stretch import CYCLE
+from .wording import cycle_alarm_text
+
+_MOST_CURVES = 2  # in an event, which a few of them would make many times as long
+
+
+class CycleChart(StreamChart):
+    """Its alarms say where in the cycle the change is, and carry the curves that show it."""
+
+    __slots__ = ()
+
+    def _add_details(
+        self, event: StreamEvent, change: core.Event, charted: Charted, row: int
+    ) -> None:
+        model = self.baseline.cycles
+        stretch = charted.stretch
+        assert model
+        assert stretch
+        event.cycle = stretch.labels[CYCLE][row]
+        if event.kind != "raised":
+            return
+        cycle = stretch.cycles[row]
+        departures = [model.departure(cycle, suspect) for suspect in change.suspects]
+        text = cycle_alarm_text(event.cycle, departures, change.suspects, self._spec.config.units)
+        event.message = f"{self._spec.name} {text}"
+        variables = dict.fromkeys(one.variable for one in departures if one.variable)
+        event.curves = [
+            msgspec.convert(vars(model.curve(cycle, variable)), Curve)
+            for variable in list(variables)[:_MOST_CURVES]
+        ]

@@ -1,0 +1,119 @@
+"""What passes from stage to stage: stretches of samples, and notices of what happened between."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, Protocol, Self
+
+import msgspec
+import numpy as np
+
+from driftline import core
+from driftline.core import Integers
+
+from ..events import Condition, Kind, Reason
+from ..output import Output
+from ..samples import packed, unpacked
+from ..sections import Sections
+from ..stretch import Stretch
+
+
+class Notice(msgspec.Struct, tag=True):
+    """An event that a sample caused."""
+
+    kind: Kind
+    time: int
+    offset: int
+    text: str
+    reason: Reason | None = None
+
+    @classmethod
+    def at(
+        cls, stretch: Stretch, row: int, kind: Kind, text: str, reason: Reason | None = None
+    ) -> Self:
+        samples = stretch.samples
+        return cls(kind, int(samples.times[row]), int(samples.offsets[row]), text, reason)
+
+
+class ModeChange(msgspec.Struct, tag=True):
+    """The samples after this one are of another mode. None is one that cannot be charted."""
+
+    mode: str | None
+    time: int
+    offset: int
+
+
+class PaceChange(msgspec.Struct, tag=True):
+    """The samples after this come at another interval, which is in seconds."""
+
+    interval: float
+    lasting: bool  # or else it is only suspected so far
+    time: int
+    offset: int
+
+
+Mark = Notice | ModeChange | PaceChange
+Item = Stretch | Mark
+
+
+class Stage(Protocol):
+    """Its output must not depend on how the samples are cut into stretches."""
+
+    @property
+    def condition(self) -> Condition | None:
+        """What its notices have said, and have not yet taken back."""
+
+    def take(self, item: Item, output: Output) -> Iterator[Item]: ...
+
+    def finish(self) -> Iterator[Item]:
+        """What it still holds, at the end of a file."""
+
+    def snapshot(self) -> Sections: ...
+
+    def restore(self, sections: Sections) -> None: ...
+
+
+def filled(column: np.ndarray, before: Any) -> np.ndarray:
+    """A column of labels in which each one that is missing is the last that was known."""
+    missing = np.equal(column, np.array(None)) if column.dtype == object else np.isnan(column)
+    if not missing.any():
+        return column
+    sources = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(column) + 1)))
+    return np.asarray(np.concatenate([np.array([before], column.dtype), column])[sources])
+
+
+def runs_of(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
+    """The begin and end of each run of rows in which none of these columns changes."""
+    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    edges: Integers = np.flatnonzero(changes) + 1
+    return pairwise([0, *edges.tolist(), len(columns[0])])
+
+
+class _SavedStretch(msgspec.Struct, tag="Stretch"):
+    width: int
+    samples: bytes
+    labels: dict[str, list[str | float | None]]
+    cycles: list[bytes]
+
+
+def encode_items(items: Sequence[Item]) -> bytes:
+    return msgspec.msgpack.encode([_saved(i) if isinstance(i, Stretch) else i for i in items])
+
+
+def decode_items(data: bytes | bytearray) -> list[Item]:
+    saved = msgspec.msgpack.decode(data, type=list[_SavedStretch | Mark])
+    return [_restored(one) if isinstance(one, _SavedStretch) else one for one in saved]
+
+
+def _saved(stretch: Stretch) -> _SavedStretch:
+    return _SavedStretch(
+        width=stretch.samples.rows.shape[1],
+        samples=packed(stretch.samples),
+        labels={key: column.tolist() for key, column in stretch.labels.items()},
+        cycles=[cycle.to_bytes() for cycle in stretch.cycles],
+    )
+
+
+def _restored(saved: _SavedStretch) -> Stretch:
+    labels = {key: np.array(column, object) for key, column in saved.labels.items()}
+    cycles = [core.Cycle.from_bytes(data) for data in saved.cycles]
+    return Stretch(unpacked(saved.samples, saved.width), labels, cycles)
