@@ -64,13 +64,16 @@ def assert_scores(world, saved):
         assert world.scores(series) == pytest.approx(dict(expected), abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["state-v1.json", "state-v1-unsaved.json", "state-v2.json"])
+@pytest.mark.parametrize(
+    "name", ["state-v1.json", "state-v1-unsaved.json", "state-v2.json", "state-v2-machines.json"]
+)
 @pytest.mark.parametrize("restart_after", [0, 80])
 def test_a_worker_goes_on_from_it_as_if_it_had_never_stopped(name, restart_after):
     """Each holds an open alarm, a Phase I in chunks, and tags in assembly.
 
     In the unsaved one, events have gone out since the snapshots, and a stream is stale. Version 2
     has those too, an adaptive chart, samples that `reorder` holds, and a displaced snapshot.
+    That of machines has a press in mid-cycle, with one mode learned and another in Phase I.
     """
     world, saved = thawed(name)
     if restart_after:
@@ -85,8 +88,8 @@ def test_a_worker_goes_on_from_it_as_if_it_had_never_stopped(name, restart_after
     found = [[e["stream"], e["kind"], e["id"], e.get("alarm_id")] for e in events]
     found = [[ids.get(field, field) for field in event] for event in found]
     assert found == [event[:4] for event in saved["next_events"]]
-    scores = [event[4] for event in saved["next_events"]]
-    assert [e.get("score", e.get("ucl")) for e in events] == pytest.approx(scores, rel=1e-6)
+    scores = [event[4] or 0 for event in saved["next_events"]]
+    assert [e.get("score", e.get("ucl", 0)) for e in events] == pytest.approx(scores, rel=1e-6)
     assert_scores(world, saved)
 
 

@@ -124,7 +124,7 @@ def test_two_clocks_that_take_turns_do_not_leave_every_sample_unscored():
     seconds = np.arange(COUNT)
     seconds[400::2] += 3600
     run = Run("whole", seconds)
-    assert run.kinds == ["raised", "cleared"]
+    assert run.kinds == ["drifted", "raised", "cleared"]  # half are late, so the interval doubles
     assert np.isnan(run.scores).sum() < 5
 
 

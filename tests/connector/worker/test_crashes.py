@@ -18,10 +18,10 @@ def shared_fits(monkeypatch):
     """Hundreds of worlds learn from the same history. One that differs by a bit is fitted anew."""
     learn, fitted = history.learn, {}
 
-    def learn_once(*arguments):
-        key = pickle.dumps(arguments)
+    def learn_once(*arguments, **keywords):
+        key = pickle.dumps((arguments, keywords))
         if key not in fitted:
-            fitted[key] = learn(*arguments)
+            fitted[key] = learn(*arguments, **keywords)
         return fitted[key]
 
     monkeypatch.setattr(history, "learn", learn_once)
