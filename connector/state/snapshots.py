@@ -8,7 +8,7 @@ from driftline import core
 
 from ..broker.client import Message
 from ..files.baselines import Loaded, from_plain, to_plain
-from ..stream.mode_set import BASELINE, INDEX, ModeIndex
+from ..stream.mode_set import BASELINE, INDEX, RESTING, ModeIndex
 from ..stream.stream import Stream
 from . import chunks
 from .records import Chunked, Damaged, Identity, Snapshot, pack
@@ -18,7 +18,15 @@ from .topic import StreamKeys
 class SnapshotWriter:
     """It knows which of the stream's chunks are stored, and writes or deletes only the others."""
 
-    __slots__ = ("_baselines", "_displaced", "_growing", "_identity", "_keys", "_stored")
+    __slots__ = (
+        "_baselines",
+        "_displaced",
+        "_growing",
+        "_identity",
+        "_keys",
+        "_resting",
+        "_stored",
+    )
 
     def __init__(
         self,
@@ -33,6 +41,7 @@ class SnapshotWriter:
         self._displaced = displaced
         self._stored = saved.chunks() if saved else frozenset()
         self._baselines: dict[core.Baseline, Chunked] = {}  # each is cut only once
+        self._resting: dict[str, tuple[object, Chunked]] = {}
         self._growing: dict[str, tuple[bytearray, list[str]]] = {}
 
     def note_restored(self, stream: Stream, saved: Snapshot) -> None:
@@ -55,8 +64,15 @@ class SnapshotWriter:
     def _sections(self, stream: Stream, made: dict[str, bytes]) -> dict[str, Chunked]:
         sections = {}
         before, self._growing = self._growing, {}
+        rested, self._resting = self._resting, {}
         for name, data in stream.snapshot().items():
             if not data:
+                continue
+            if name.startswith(RESTING):  # wholly in chunks, or many modes would outgrow a message
+                if name not in rested or rested[name][0] is not data:
+                    rested[name] = data, chunks.cut_whole(bytes(data), made)
+                self._resting[name] = rested[name]
+                sections[name] = rested[name][1]
                 continue
             # The same bytearray has only grown, so its earlier chunks need no hashing again.
             known = before[name][1] if name in before and before[name][0] is data else []

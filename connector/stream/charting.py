@@ -10,7 +10,7 @@ from driftline import core
 from ..broker.client import Partition
 from .announced import Acceptance, Announced
 from .chart import StreamChart
-from .events import Condition, Kind, Reason, TimedEvent
+from .events import Condition, TimedEvent
 from .history import Fitter, Phase1Samples
 from .liveness import Liveness
 from .machine.items import Item, Mark, ModeChange, Notice, decode_items, encode_items
@@ -72,7 +72,7 @@ class Charting:
     def conditions(self) -> set[Condition]:
         """What stands now, of the things that a machine's events begin and end."""
         standing = self._stages.conditions() if self._stages else set()
-        return standing | {"new_mode"} if self._is_new_mode() else standing
+        return standing | {"new_mode"} if self.modes.in_new_mode else standing
 
     @property
     def waiting_bytes(self) -> int:
@@ -196,17 +196,10 @@ class Charting:
         queue.extend(items)
         while queue and self.modes.present.phase != "fitting":
             item = queue.popleft()
-            if isinstance(item, Stretch):
-                if rest := self._take_stretch(item, output):
-                    queue.appendleft(rest)
-                continue
-            self.accept_again(before=item.offset)
-            if isinstance(item, Notice):
-                self._say(item.kind, item, item.text, item.reason, output)
-            elif isinstance(item, ModeChange):
-                self._change_mode(item, output)
-            elif text := self.modes.present.take_pace(item):
-                self._say("drifted", item, text, "interval_changed", output)
+            if not isinstance(item, Stretch):
+                self._take_mark(item, output)
+            elif rest := self._take_stretch(item, output):
+                queue.appendleft(rest)
         self._queue = queue or None
 
     def _take_stretch(self, stretch: Stretch, output: Output) -> Stretch | None:
@@ -228,53 +221,22 @@ class Charting:
         self._end_phase1(output)
         return stretch.part(room) if stretch.size > room else None
 
-    def _change_mode(self, change: ModeChange, output: Output) -> None:
-        old = self.modes.present
-        was_unwatched = self._is_new_mode()
-        if old.chart and old.chart.in_alarm:
-            text = f"has its alarm closed, as mode {old.spec.mode} has ended"
-            self._say("cleared", change, text, "mode_changed", output)
-        if old.chart and old.chart.in_unseen_conditions:
-            text = f"no longer waits for known conditions, as mode {old.spec.mode} has ended"
-            self._say("resumed", change, text, "unseen_conditions", output)
-        if old.chart:
-            old.chart.put_aside()
-        self.modes.switch(change.mode)
-        self._note_mode()
-        if self._is_new_mode() and not was_unwatched:
-            history = self.modes.present.history
-            units = "cycles" if old.spec.config.cycle else "samples"
-            text = (
-                f"is not watched while it learns mode {change.mode}, which takes "
-                f"{history.room:,} more {units}"
-            )
-            self._say("stale", change, text, "new_mode", output)
-        elif was_unwatched and not self._is_new_mode():
-            self._say(
-                "resumed",
-                change,
-                f"has left mode {old.spec.mode}, which it was learning",
-                "new_mode",
-                output,
-            )
-
-    def _is_new_mode(self) -> bool:
-        """Whether it is in Phase I of one mode, although it can chart another."""
-        present = self.modes.present
-        return bool(present.spec.mode and present.chart is None and self.modes.any_charted)
-
     def _note_mode(self) -> None:
         present = self.modes.present
         self._sensors.use(present.events)
         self.announced.note_mode(present.spec.mode)
         self.liveness.use(present.spec.config)
 
-    def _say(self, kind: Kind, at: Mark, text: str, reason: Reason | None, output: Output) -> None:
-        timed = self.modes.present.events.at(kind, at.time, at.offset, text, reason=reason)
-        if kind in ("cleared", "drifted"):
-            timed.event.charts = []
-            timed.event.suspects = []
-        self.announced.pass_on(timed, output)
+    def _take_mark(self, mark: Mark, output: Output) -> None:
+        self.accept_again(before=mark.offset)
+        mode = self.modes.present
+        if isinstance(mark, Notice):
+            self._pass_on([mode.event(mark.kind, mark, mark.text, mark.reason)], output)
+        elif isinstance(mark, ModeChange):
+            self._pass_on(self.modes.change(mark), output)
+            self._note_mode()
+        elif text := mode.take_pace(mark):
+            self._pass_on([mode.event("drifted", mark, text, "interval_changed")], output)
 
     def _end_phase1(self, output: Output) -> bool:
         """True if a fit has ended."""
@@ -283,17 +245,10 @@ class Charting:
         while mode.learning:
             if not mode.history.full:
                 self._fill_all([self], output)
-            was_unwatched = self._is_new_mode()
-            outcome = mode.end_phase1(output) if mode.history.full else None
-            if outcome is None:
+            events = self.modes.end_phase1(output) if mode.history.full else []
+            if not events:
                 return fitted
-            self.announced.pass_on(outcome, output)
-            if was_unwatched and mode.chart:
-                source = outcome.event.source
-                at = ModeChange(mode.spec.mode, outcome.time, source.offset if source else -1)
-                self._say(
-                    "resumed", at, f"has learned mode {at.mode}, and is watched", "new_mode", output
-                )
+            self._pass_on(events, output)
             fitted = True
         if len((waiting := mode.history.take_waiting()).times):
             self._chart_between_acceptances(Stretch(waiting, {}), output)
@@ -356,5 +311,8 @@ class Charting:
 
     def _announce(self, events: list[tuple[int, TimedEvent]], output: Output) -> None:
         """`events` come with their rows."""
-        for _, timed in sorted(events, key=lambda entry: entry[0]):
+        self._pass_on([timed for _, timed in sorted(events, key=lambda entry: entry[0])], output)
+
+    def _pass_on(self, events: list[TimedEvent], output: Output) -> None:
+        for timed in events:
             self.announced.pass_on(timed, output)

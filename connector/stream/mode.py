@@ -10,9 +10,9 @@ from driftline import core
 from ..broker.client import Partition
 from .chart import StreamChart
 from .cycle_chart import CycleChart
-from .events import EventFactory, EventFinding, TimedEvent
+from .events import EventFactory, EventFinding, Kind, Reason, TimedEvent
 from .history import Fit, Fitter, Phase1Cycles, Phase1Samples
-from .machine.items import PaceChange
+from .machine.items import Mark, ModeChange, PaceChange
 from .output import Charted, Learned, Output
 from .samples import Samples
 from .sampling_interval import SamplingInterval
@@ -59,6 +59,30 @@ class Mode:
         """Have the full history fitted. Once that is done, an event says how it went."""
         finished = self.history.finished_fit()
         return self._after_fit(*finished, output) if finished else None
+
+    def event(self, kind: Kind, at: Mark, text: str, reason: Reason | None) -> TimedEvent:
+        """One that no chart is behind."""
+        timed = self.events.at(kind, at.time, at.offset, text, reason=reason)
+        if kind in ("cleared", "drifted"):
+            timed.event.charts = []
+            timed.event.suspects = []
+        return timed
+
+    def leave(self, change: ModeChange) -> list[TimedEvent]:
+        """End what its chart has begun, as the machine goes over to another mode."""
+        if self.chart is None:
+            return []
+        events = []
+        ended = f"as mode {self.spec.mode} has ended"
+        if self.chart.in_alarm:
+            events.append(
+                self.event("cleared", change, f"has its alarm closed, {ended}", "mode_changed")
+            )
+        if self.chart.in_unseen_conditions:
+            text = f"no longer waits for known conditions, {ended}"
+            events.append(self.event("resumed", change, text, "unseen_conditions"))
+        self.chart.put_aside()
+        return events
 
     def take_pace(self, change: PaceChange) -> str | None:
         """Returns what is to be said of it, if anything."""

@@ -12,8 +12,11 @@ import structlog
 from driftline import core
 
 from ..broker.client import Partition
+from .events import TimedEvent
 from .history import Fitter
+from .machine.items import ModeChange
 from .mode import Mode
+from .output import Output
 from .sections import Sections
 from .spec import Spec
 
@@ -21,6 +24,7 @@ log = structlog.get_logger()
 
 BASELINE = "baseline"  # the name of the section that holds a learned one
 INDEX = "mode_index"
+RESTING = "mode/"  # begins the name of each section of a mode that waits
 
 
 class ModeIndex(msgspec.Struct):
@@ -31,33 +35,61 @@ class ModeIndex(msgspec.Struct):
     version: int = 1
 
     def prefix(self, mode: str) -> str:
-        return "" if mode == self.present else f"mode/{mode}/"
+        return "" if mode == self.present else f"{RESTING}{mode}/"
 
 
 class ModeSet:
-    __slots__ = ("_fitter", "_known", "_source", "_spec", "present")
+    __slots__ = ("_fitter", "_known", "_resting", "_source", "_spec", "present")
 
     def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter) -> None:
         self._spec = spec
         self._source = source
         self._fitter = fitter
         self._known: dict[str, Mode] = {}
+        self._resting: dict[str, Sections] = {}
         # With the key `mode`, this one has no name, and only stands in until a sample names one.
         self.present = Mode(spec, source, fitter)
 
     @property
-    def any_charted(self) -> bool:
-        """Whether some mode has a baseline."""
+    def in_new_mode(self) -> bool:
+        """Whether it is in Phase I of one mode, although it has a baseline for another."""
+        if self.present.chart or self.present.spec.mode is None:
+            return False
         from_file = bool(self._spec.settings.mode_baselines)
         return from_file or any(mode.chart for mode in self._known.values())
 
-    def switch(self, name: str | None) -> None:
-        if name is None:
-            self.present = Mode(self._spec, self._source, self._fitter)
-            return
-        if name not in self._known:
-            self._known[name] = Mode(self._spec.in_mode(name), self._source, self._fitter)
-        self.present = self._known[name]
+    def change(self, change: ModeChange) -> list[TimedEvent]:
+        """Go over to another mode. Returns the events that this causes."""
+        old = self.present
+        was_new = self.in_new_mode
+        events = old.leave(change)
+        self._switch(change.mode)
+        new = self.present
+        if self.in_new_mode and not was_new:
+            units = "cycles" if new.spec.config.cycle else "samples"
+            text = (
+                f"is not watched while it learns mode {change.mode}, which takes "
+                f"{new.history.room:,} more {units}"
+            )
+            events.append(new.event("stale", change, text, "new_mode"))
+        elif was_new and not self.in_new_mode:
+            text = f"has left mode {old.spec.mode}, which it was learning"
+            events.append(new.event("resumed", change, text, "new_mode"))
+        return events
+
+    def end_phase1(self, output: Output) -> list[TimedEvent]:
+        """As `Mode.end_phase1`, for the present mode. There is no event while the fit runs."""
+        mode = self.present
+        was_new = self.in_new_mode
+        outcome = mode.end_phase1(output)
+        if outcome is None:
+            return []
+        if not (was_new and mode.chart):
+            return [outcome]
+        source = outcome.event.source
+        at = ModeChange(mode.spec.mode, outcome.time, source.offset if source else -1)
+        text = f"has learned mode {at.mode}, and is watched"
+        return [outcome, mode.event("resumed", at, text, "new_mode")]
 
     def learned_baselines(self) -> dict[str, core.Baseline]:
         """By the name of the section that each is saved in."""
@@ -70,13 +102,14 @@ class ModeSet:
     def forget_offsets(self) -> None:
         for _, mode in self._prefixed():
             mode.history.forget_offsets()
+        self._resting.clear()
 
     def snapshot(self) -> Sections:
         if not self._spec.config.mode:
             return self.present.snapshot()
         sections: dict[str, bytes | bytearray] = {INDEX: msgspec.msgpack.encode(self._index())}
-        for prefix, mode in self._prefixed():
-            sections |= {prefix + name: data for name, data in mode.snapshot().items()}
+        for name, mode in self._known.items():
+            sections |= mode.snapshot() if mode is self.present else self._resting_sections(name)
         return sections
 
     def restore(self, sections: Sections, baselines: Mapping[str, core.Baseline]) -> None:
@@ -86,7 +119,7 @@ class ModeSet:
             return
         index = msgspec.msgpack.decode(sections[INDEX], type=ModeIndex)
         for name, digests in index.digests.items():
-            self.switch(name)
+            self._switch(name)
             if digests != self.present.spec.settings.digests:
                 log.warning(
                     "a mode starts again, as its settings changed",
@@ -101,7 +134,25 @@ class ModeSet:
                 if key.startswith(prefix)
             }
             self.present.restore(own, baselines.get(prefix + BASELINE))
-        self.switch(index.present)
+        self._switch(index.present)
+
+    def _switch(self, name: str | None) -> None:
+        if name is None:
+            self.present = Mode(self._spec, self._source, self._fitter)
+            return
+        if name not in self._known:
+            self._known[name] = Mode(self._spec.in_mode(name), self._source, self._fitter)
+        self.present = self._known[name]
+        self._resting.pop(name, None)
+
+    def _resting_sections(self, name: str) -> Sections:
+        """Of a mode that waits. They are the same objects each time, and so are cut only once."""
+        if name not in self._resting:
+            own = self._known[name].snapshot()
+            self._resting[name] = {
+                f"{RESTING}{name}/{key}": bytes(data) for key, data in own.items()
+            }
+        return self._resting[name]
 
     def _index(self) -> ModeIndex:
         digests = {name: mode.spec.settings.digests for name, mode in self._known.items()}

@@ -108,3 +108,22 @@ def test_a_reset_ends_what_the_stages_had_said():
         ("stale", "new_mode"),
         ("resumed", "new_mode"),
     ]
+
+
+def test_the_modes_that_wait_are_stored_once_and_leave_the_snapshot_small():
+    world = new_world()
+    press = machines.Press()
+    messages = press.shots(40 * 12)
+    for message in messages:
+        message["recipe"] = f"r{(message['shot'] - 1) // 12}"
+    feed(world, worker := world.worker(batch=3000), messages)
+    before = world.state()
+    [snapshot] = [value for (_, key), value in before.items() if key.startswith(b"snapshot/")]
+    assert len(snapshot) < 30_000
+    feed(world, worker, press.idle(1))
+    assert len(world.state().keys() - before.keys()) < 4
+    [task] = restarted(world, worker).assignment.tasks.values()
+    assert (
+        task.streams["press"].snapshot()
+        == worker.assignment.tasks[task.source].streams["press"].snapshot()
+    )
