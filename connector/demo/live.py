@@ -19,6 +19,7 @@ from ..influx.writer import Writer
 from ..logs import configure_logs
 from ..routing.catalog import Catalog
 from ..worker.loop import Worker
+from . import press
 from .lines import (
     COOLER_VARIABLES,
     COVARIANCE,
@@ -40,6 +41,8 @@ _NOW = _HISTORY + 500  # the samples that each line has made when the demo start
 _FOR_GOOD = sys.maxsize
 _COOLER = "cooler-1"
 _SILENT = "mould-5"
+_PRESS = "press-1"
+_PRESS_NOW = press.rows_in(press.FIRST_JOBS) + 20 * len(press.STEPS)  # after its first stop
 _STORY = """Simulated lines, on an in-process broker:
   mould-1   runs hot for good: acknowledge that, then accept it
   mould-2   has a noisy sensor for a minute in every five: shelve it
@@ -47,6 +50,7 @@ _STORY = """Simulated lines, on an in-process broker:
   mould-4   is still learning
   mould-5   has fallen silent
   cooler-1  follows the weather, and its bearing runs hot after half a minute
+  press-1   works in shots, makes a bad one within half a minute, then stops to change recipe
 Ctrl-C ends it."""
 _NOISY_SPELLS = range(_NOW - 350, _NOW + 60_000, 300 * _RATE)
 _FAULTS = {
@@ -68,7 +72,9 @@ class _Lines:
         self._began = time.time() - _NOW / _RATE
         self._row = 0
         self._samples = {line: _samples(line, seed) for seed, line in enumerate(_FAULTS)}
-        for line in _FAULTS:
+        self._press = press.simulate_press(0)
+        self._press_due = int(time.time() * 1000) - _PRESS_NOW * press.INTERVAL_MS
+        for line in config.streams:
             client.create_topic(line, 1)
 
     def publish_due(self) -> None:
@@ -80,6 +86,10 @@ class _Lines:
                     value = flat_json(names, next(samples), "timestamp", int(due * 1000))
                     messages.append(Message(line, None, value))
             self._row += 1
+        while self._press_due <= time.time() * 1000:
+            value = press.press_json(next(self._press), self._press_due)
+            messages.append(Message(_PRESS, None, value))
+            self._press_due += press.INTERVAL_MS
         self._client.commit(messages, {})
 
 
@@ -132,6 +142,7 @@ def _config() -> Config:
         "tags": {"data": "simulated", "area": "utilities"},
         "chart": {"arl": 100_000, "method": "adaptive", "given": ["ambient"]},
     }
+    streams[_PRESS] = {"topic": _PRESS, **mould, **press.CONFIG}
     return Config.model_validate(
         {
             "kafka": {"bootstrap_servers": "unused"},

@@ -28,6 +28,7 @@ from ..stream.events import StreamEvent
 from ..stream.output import Output
 from ..stream.stream import Stream
 from ..worker.loop import Worker
+from . import press
 from .lines import (
     COOLER_VARIABLES,
     COVARIANCE,
@@ -41,6 +42,8 @@ from .lines import (
 
 _REPORTED = "mould-1"
 _COOLER = "cooler-1"
+_PRESS = "press-1"
+_PRESS_ROWS = press.rows_in(press.FIRST_JOBS + press.LATER_JOBS)
 HISTORY = 3000
 SAMPLES = 4500
 LINES = {
@@ -72,16 +75,19 @@ def show_demo(broker: str | None, influx_url: str | None, page: Path | None) -> 
 
     place = f"Kafka at {broker}" if broker else "an in-process broker"
     console.print(
-        f"{len(LINES)} simulated lines, on {place}.\n"
+        f"{len(LINES)} simulated lines and a simulated press, on {place}.\n"
         f"The moulds should hold {len(VARIABLES)} temperatures steady.\n"
         "The cooler follows the weather: its chart is adaptive, with the ambient given.\n"
-        f"Each learns from {HISTORY:,} samples, and is then watched for {SAMPLES - HISTORY:,}."
+        f"Each learns from {HISTORY:,} samples, and is then watched for {SAMPLES - HISTORY:,}.\n"
+        "The press works in shots and stops to change recipe. It learns each recipe's curves from "
+        f"{press.CONFIG['phase1']['samples']} shots."
     )
     with (
         status.status("Running the worker"),
         closing(open_client()) as client,
     ):
         _publish(client, name)
+        _publish_press(client, config.streams[_PRESS].topics)
         sink = InfluxSink(influx) if influx_url else MemorySink()
         with closing(open_client()) as source:
             work_until_saved(Worker(Catalog(config), source, Writer(sink)))
@@ -143,6 +149,7 @@ def _config(name: str, broker: str | None, influx_url: str | None) -> Config:
         line: {"topic": f"{name}.{line}", **(cooler if line == _COOLER else mould)}
         for line in LINES
     }
+    streams[_PRESS] = {"topic": f"{name}.{_PRESS}", "tags": mould["tags"], **press.CONFIG}
     return Config.model_validate(
         {
             "kafka": {
@@ -174,13 +181,27 @@ def _publish(client: BrokerClient, name: str) -> None:
         client.commit([Message(f"{name}.{line}", line.encode(), value) for value in values], {})
 
 
+def _publish_press(client: BrokerClient, topic: str) -> None:
+    client.create_topic(topic, 1)
+    began = int(time.time()) * 1000 - _PRESS_ROWS * press.INTERVAL_MS
+    values = (
+        press.press_json(reading, began + press.INTERVAL_MS * row)
+        for row, reading in enumerate(islice(press.simulate_press(0), _PRESS_ROWS))
+    )
+    client.commit([Message(topic, _PRESS.encode(), value) for value in values], {})
+
+
 def _table(events: list[StreamEvent]) -> Table:
     table = Table("Injected fault", "Sample", "What Driftline said")
-    for line, (description, faults) in LINES.items():
-        cause = f"{line}: {description}" + "".join(f" ({f.start}-{f.end})" for f in faults)
+    causes = {
+        line: description + "".join(f" ({f.start}-{f.end})" for f in faults)
+        for line, (description, faults) in LINES.items()
+    }
+    causes[_PRESS] = f"shot {press.BAD_SHOT} loses {press.PRESSURE_LOST} bar in hold, between stops"
+    for line, cause in causes.items():
         said = [e for e in events if e.stream == line and e.kind != "baseline_ready"]
         rows = [(str(e.source.offset), e.message) for e in said if e.source] or [("", "no alarm")]
         for index, row in enumerate(rows):
-            table.add_row("" if index else cause, *row)
+            table.add_row("" if index else f"{line}: {cause}", *row)
         table.add_section()
     return table

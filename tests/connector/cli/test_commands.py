@@ -110,3 +110,6 @@ def test_the_demo_names_each_faulty_sensor(cli, monkeypatch):
     for line, sensor in (("mould-1", "cavity"), ("mould-2", "chiller"), ("mould-3", "nozzle")):
         assert f"{line} out of control: {sensor}" in done.out
     assert "mould-4 out of control" not in done.out
+    assert "press-1 out of control in cycle 146: pressure in hold is 4" in done.out
+    assert done.out.count("press-1 out of control") == 1
+    assert done.out.count("press-1 has stopped") == 2

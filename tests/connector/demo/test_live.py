@@ -18,6 +18,7 @@ def test_the_live_demo_needs_no_server_and_its_buttons_work():
         urllib3.request("POST", f"{console.url}api/commands", json=press, timeout=30)
         eventually(lambda: states()["mould-1"] == "in_control")
         assert states()["mould-4"] == "learning"
+        assert states()["press-1"] in ("in_control", "alarm", "stopped", "settling")
 
 
 def test_the_live_demo_takes_no_server(cli):
