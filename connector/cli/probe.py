@@ -23,9 +23,11 @@ from ..stream.output import Output
 from ..stream.sampler import Sampler, new_sampler
 from ..stream.samples import Samples
 from .broker_checks import check_broker
+from .machine_probe import MachineProbe, keys_that_name
 from .restarts import print_restarts
 
 _RECENT = 300
+_RECENT_OF_MACHINE = 3000  # to see some cycles, or more than one stop
 _SHOWN = 5
 
 
@@ -65,12 +67,14 @@ def _try_influxdb(config: InfluxConfig) -> bool:
 
 
 def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
-    """Print what the entry gets. False if that is nothing, or lacks a variable."""
+    """Print what the entry gets. False if that is nothing, or lacks a field that it names."""
     config = catalog.config.streams[entry]
-    starts = latest_starts(client, entry_partitions(client, catalog, entry), _RECENT)
+    recent = _RECENT_OF_MACHINE if config.running or config.mode or config.cycle else _RECENT
+    starts = latest_starts(client, entry_partitions(client, catalog, entry), recent)
     output = Output()
     samplers: dict[tuple[str, Partition | None], Sampler] = {}
     parts: defaultdict[str, list[Samples]] = defaultdict(list)
+    machine = MachineProbe(config)
     total = 0
     for batch in routed_batches(client, catalog, entry, starts, output):
         total += batch.messages
@@ -78,7 +82,9 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
             place = spec.name, batch.source
             if place not in samplers:
                 samplers[place] = new_sampler(spec)
-            parts[spec.name].append(samplers[place].take(arrivals, output))
+            samples = samplers[place].take(arrivals, output)
+            parts[spec.name].append(samples)
+            machine.take(spec, samplers[place], samples)
     if not total:
         state = "has no messages" if starts else "does not exist"
         print(f"{entry}: {config.topics} {state} yet, and will be waited for.")
@@ -88,6 +94,8 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     joined = {name: Samples.joined(own) for name, own in sorted(parts.items())}
     found = {name: samples for name, samples in joined.items() if len(samples.times)}
     unseen = _print_streams(config.inputs, found)
+    for line in machine.findings():
+        print(f"  {line}")
     places = Counter(name for name, _ in samplers)
     if scattered := [name for name, count in places.items() if count > 1]:
         print(
@@ -98,7 +106,7 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
         example = next(r.error for r in output.rejected if r.error.reason == reason)
         print(f"  {count:,} are rejected as {reason}: {example}")
     if found and unseen:
-        print(f"  none has a value of {', '.join(unseen)}. Check `variables`.")
+        print(f"  none has a value of {', '.join(unseen)}. Check {keys_that_name(config, unseen)}.")
     elif not found and not output.rejected:
         print("  none makes a sample. Check `where`, `variables` and `assemble`.")
     return not (unseen or scattered or len(output.rejected) > total / 2)
