@@ -7,8 +7,9 @@ import tempfile
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -25,11 +26,20 @@ from ..history.sources.kafka import latest_starts, partitions_of, routed_batches
 from ..history.sources.members import Member, folder_files, history_name, members
 from ..history.sources.messages import holds_messages, message_lines
 from ..infer.config_text import config_text
-from ..infer.formats import guess_format
+from ..infer.formats import decoded, guess_format
 from ..infer.guesses import Survey
-from ..infer.messages import survey_messages
+from ..infer.machine.notice import notice_machine
+from ..infer.messages import survey_messages, trace_messages
 from ..infer.method import MethodChoice, choose_method, untested
-from ..infer.phase1 import USUAL_PHASE1, phase1_length, variables_to_drop, with_baseline
+from ..infer.phase1 import (
+    LEAST_PARTS,
+    USUAL_PARTS,
+    USUAL_PHASE1,
+    phase1_length,
+    variables_to_drop,
+    with_baseline,
+    with_short_modes,
+)
 from ..infer.tables.survey import survey_tables
 from ..infer.trial import TrialSamples, sample_file, sample_topic
 from ..routing.catalog import Catalog
@@ -41,6 +51,8 @@ ConfigText = Callable[[MethodChoice], str]
 _USUAL_BROKER = "127.0.0.1:9092"
 _SAMPLE = 4000
 _RECENT = 1000  # messages of each partition
+_TRACED = 30_000  # messages in all, to see several stops, recipes or cycles
+_LEAST_CYCLES = LEAST_PARTS + 5  # in a file, so that some are left to chart
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
 
 
@@ -63,6 +75,10 @@ def init_config(
     load_config(out)
     for doubt in found.doubts:
         print(textwrap.fill(f"Check this guess: {doubt}", 100), file=sys.stderr)
+    for key, (_, why) in found.machine.items():
+        print(textwrap.fill(f"Set `{key}`. {why}", 100))
+    for why in found.notes.values():
+        print(textwrap.fill(why, 100))
     print(textwrap.fill(f"Method {choice.method}. {choice.why}", 100))
     step = f"replay {out} {shlex.join(sources)}" if from_files else f"check {out} --connect"
     print(
@@ -84,17 +100,21 @@ def _from_files(
         with progress("Surveying") as report:
             found = survey_tables(files, report)
     _require_variation(found, name)
+    notice_machine(found, _LEAST_CYCLES)
     topic = re.sub(r"[^A-Za-z0-9._-]+", "-", paths[0].stem).strip(".")[:200] or "line"
     text = partial(config_text, topic, broker, registry, found)
     while True:
         with progress("Sampling") as report:
-            sample = sample_file(paths, _draft(text), report)
+            sample = sample_file(paths, _draft(text, found), report)
         if not (hindrances := variables_to_drop(sample, name)):
             break
         for variable, reason in hindrances.items():
             found.leave_out(variable, reason)
-    choice = _back_tested(sample, phase1_length(sample))
-    return found, text, with_baseline(sample, choice, name)
+    usual = _usual_choice(found)
+    choice = replace(usual, phase1=phase1_length(sample, usual.phase1))
+    if found.unit == "sample":
+        choice = _back_tested(sample, choice.phase1)
+    return found, text, with_short_modes(sample, with_baseline(sample, choice, name))
 
 
 def _from_topic(
@@ -105,15 +125,21 @@ def _from_topic(
             raise UserError(f"Kafka has no topic {topic}.")
         starts = latest_starts(client, partitions, _RECENT)
         recent = [record for _, record in client.read(starts, wait=False)]
-    options, readings = guess_format(recent, registry)
-    found = survey_messages(readings, options)
-    _require_variation(found, topic)
+        options, readings = guess_format(recent, registry)
+        found = survey_messages(readings, options)
+        _require_variation(found, topic)
+        earlier = latest_starts(client, partitions, max(_TRACED // len(partitions), _RECENT))
+        records = (record for _, record in client.read(earlier, wait=False))
+        found.trace = trace_messages(decoded(records, options), found)
+    notice_machine(found)
     text = partial(config_text, topic, ",".join(kafka.bootstrap_servers), registry, found)
-    if _is_scattered(kafka, _draft(text), starts):
+    if _is_scattered(kafka, _draft(text, found), starts):
         text = partial(text, repartition=True)
+    if found.unit != "sample":
+        return found, text, _usual_choice(found)
     try:
         with progress("Sampling") as report:
-            sample = sample_topic(kafka, _draft(text), report)
+            sample = sample_topic(kafka, _draft(text, found), report)
     except UserError as error:
         return found, text, untested(USUAL_PHASE1, str(error))
     return found, text, _back_tested(sample, USUAL_PHASE1)
@@ -121,9 +147,19 @@ def _from_topic(
 
 def _survey_message_files(files: list[Member]) -> Survey:
     lines = (line for file in files for line in message_lines(file, FileOptions(), no_progress))
-    records = [Record(number, 0, None, line) for number, line in islice(lines, _SAMPLE)]
-    options, readings = guess_format(records, None)
-    return survey_messages(readings, options)
+    records = (Record(number, 0, None, line) for number, line in lines)
+    first = list(islice(records, _SAMPLE))
+    options, readings = guess_format(first, None)
+    found = survey_messages(readings, options)
+    found.trace = trace_messages(decoded(chain(first, records), options), found)
+    return found
+
+
+def _usual_choice(found: Survey) -> MethodChoice:
+    """The method and Phase I before any back-test. Parts and cycles need none."""
+    if found.unit == "sample":
+        return MethodChoice("calibrated", USUAL_PHASE1, "")
+    return MethodChoice("individuals", USUAL_PARTS, found.why_individuals)
 
 
 def _require_variation(found: Survey, name: str) -> None:
@@ -177,10 +213,10 @@ def _is_scattered(kafka: KafkaConfig, config: Config, starts: Mapping[Partition,
     return len(places) > len({name for name, _ in places})
 
 
-def _draft(text: ConfigText) -> Config:
+def _draft(text: ConfigText, found: Survey) -> Config:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "draft.yaml")
-        path.write_text(text(MethodChoice("calibrated", USUAL_PHASE1, "")), "utf-8")
+        path.write_text(text(_usual_choice(found)), "utf-8")
         return load_config(path, services=["schema_registry"])
 
 

@@ -51,8 +51,12 @@ def config_text(
         body.append("# A sample at each interval, from each tag's last value.")
         hold = f", hold: {_seconds(found.hold)}" if found.hold else ""
         body.append(f"assemble: {{interval: {_seconds(found.interval)}{hold}}}")
+    for key, (value, why) in found.machine.items():
+        body += [*_comment(why, ""), f"{key}: {_value(value)}"]
     body.append("variables:   # keep those that belong to one process")
-    body += [f"  - {_text(path)}" for path in found.variables]
+    for path in found.variables:
+        kind = ": {kind: counter}" if path in found.counters else ""
+        body += [*_comment(found.notes.get(path, ""), "  "), f"  - {_text(path)}{kind}"]
     body += [f"  # - {_text(path)}   # {why}" for path, why in found.left_out.items()]
     difference: CommentedKeys = {}
     if found.difference:
@@ -61,18 +65,28 @@ def config_text(
             "these only count up, so their rates are charted",
         )
     body += [
-        "# The first samples are taken as normal running. Or use `baseline`, from `driftline fit`.",
-        f"phase1: {{samples: {choice.phase1}}}",
+        f"# The first {found.unit}s are taken as normal running. Or use `baseline`, from "
+        "`driftline fit`.",
+        f"phase1: {{samples: {choice.phase1}}}" + ("   # of each mode" * ("mode" in found.machine)),
+        *_short_modes(choice),
         "chart:",
         *_comment(choice.why, "  "),
         f"  method: {choice.method}",
         *(f"  {line}" for line in _keys(difference)),
         "  # If the weather, the load or a set point moves the other variables, name it here.",
-        "  # given: [ambient, load]",
-        "  arl: 10000   # samples between false alarms; or false_alarm_every: 30d",
+        f"  given: {_value(found.given)}" if found.given else "  # given: [ambient, load]",
+        f"  arl: 10000   # {found.unit}s between false alarms; or false_alarm_every: 30d",
         "# stale_after: 5m   # report silence",
     ]
     return "\n".join([*lines, *(f"    {line}" for line in body), ""])
+
+
+def _short_modes(choice: MethodChoice) -> list[str]:
+    lines = [
+        f"  {_text(mode)}: {{phase1: {{samples: {samples}}}}}"
+        for mode, samples in choice.phase1_of_modes.items()
+    ]
+    return ["modes:   # these ran only briefly, so they learn from less", *lines] if lines else []
 
 
 def _keys(keys: CommentedKeys) -> list[str]:

@@ -1,5 +1,8 @@
 """Guesses the format of a stream's messages, such as JSON or Sparkplug."""
 
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
 from pydantic import ValidationError
 
 from ..broker.client import Record
@@ -8,6 +11,8 @@ from ..decode.formats import NAMES, format_named
 from ..decode.readings import Options, Reading
 from ..errors import UserError
 from ..routing.router import decode_all
+
+_BATCH = 1000  # messages
 
 
 def guess_format(records: list[Record], registry: str | None) -> tuple[Options, list[Reading]]:
@@ -39,3 +44,12 @@ def guess_format(records: list[Record], registry: str | None) -> tuple[Options, 
     except ValidationError:
         raise UserError("--schema-registry must look like http://host:8081.") from None
     return options, [reading for _, _, reading in arrivals]
+
+
+def decoded(records: Iterable[Record], options: Options) -> Iterator[Reading]:
+    """The readings of the messages that can be decoded."""
+    decoder = format_named(options.format).decoder(options)
+    remaining = iter(records)
+    while batch := list(islice(remaining, _BATCH)):
+        arrivals, _ = decode_all(decoder, batch, keyed=True)
+        yield from (reading for _, _, reading in arrivals)

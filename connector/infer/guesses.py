@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ..config.tags import POINT_NAMES
+from .machine.trace import Trace
 
 INTERVALS = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 300, 900, 3600)
 
@@ -30,12 +32,39 @@ class Survey:
     split_by: dict[str, str] = field(default_factory=dict)
     interval: float | None = None  # seconds
     hold: float | None = None
+    trace: Trace | None = None  # the rows from which the fields below are guessed
+    unit: Literal["sample", "part", "cycle"] = "sample"  # what one point of the chart stands for
+    machine: CommentedKeys = field(default_factory=dict)  # `running`, `mode` and the like
+    labels: list[str] = field(default_factory=list)  # the columns that those keys use
+    counters: list[str] = field(default_factory=list)
+    given: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # why a variable is read as it is
+    why_individuals: str = ""  # if the unit is a part or a cycle
+
+    @property
+    def missing_values(self) -> list[object]:
+        values, _ = self.keys.get("missing_values", ([], ""))
+        return values if isinstance(values, list) else []
+
+    def take_up(self, name: str, why: str) -> None:
+        """Make a column a variable, whether or not it was left out."""
+        self.left_out.pop(name, None)
+        self.notes[name] = why
+        if name not in self.variables:
+            self.variables.append(name)
+
+    def use_as_label(self, name: str, key: str) -> None:
+        """Note that a column describes the machine, under this key, and is not charted."""
+        self.labels.append(name)
+        self.leave_out(name, f"is used by `{key}`")
 
     def leave_out(self, name: str, reason: str) -> None:
-        self.variables.remove(name)
+        self.variables = [other for other in self.variables if other != name]
         self.left_out[name] = reason
         self.units.pop(name, None)
         self.difference = [other for other in self.difference if other != name]
+        self.given = [other for other in self.given if other != name]
+        self.notes.pop(name, None)
 
 
 def split_name(path: str) -> str:

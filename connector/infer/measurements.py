@@ -34,7 +34,7 @@ _LEVEL_UNIT = re.compile(
     r"[(\[/]([mkM]?([VAWN]|Pa|Hz|bar)|psi|rpm|Nm|[%CFK]|\w+/(s|min|h|[lL]))[)\]]?$"
 )
 _TOTAL = re.compile(r"(?i)tot|sum|count|cnt|meter|energ|wh\b|cum|hours|zähler|stunden")
-METER = "looks like a counter; to chart its rate, name it under `chart.difference` too"
+METER = "looks like a counter; `kind: counter` or `chart.difference` would chart its rate"
 
 
 def reason_to_leave_out(name: str, values: Floats) -> str | None:
@@ -67,7 +67,7 @@ def reason_to_leave_out(name: str, values: Floats) -> str | None:
         even = np.mean(steps == np.median(steps)) > 0.9 and np.median(steps) != 0
         if even or (_ROW_NUMBER.fullmatch(name) and len(distinct) > 0.9 * len(values)):
             return "looks like a counter of rows; if it is a meter, `chart.difference` has its rate"
-    return METER if _counts_up(steps, whole) and not _names_a_level(name) else None
+    return METER if _counts_up(steps, whole) and not names_a_level(name) else None
 
 
 def is_ramp(name: str, others: Iterable[Floats]) -> bool:
@@ -80,7 +80,7 @@ def is_ramp(name: str, others: Iterable[Floats]) -> bool:
     return sum(falling) > max(len(falling) / 2, 1) and not _TOTAL.search(name)
 
 
-def _names_a_level(name: str) -> bool:
+def names_a_level(name: str) -> bool:
     """Whether the name has a word or a unit, such as `temp` or `[V]`, that no meter has."""
     return bool(_LEVEL.search(name) or (_LEVEL_UNIT.search(name) and not _TOTAL.search(name)))
 

@@ -1,14 +1,16 @@
 """Guesses a stream's time, variables and `split_by` from some of its decoded messages."""
 
+import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from statistics import median, mode
 from typing import Any
 
 import numpy as np
 
-from ..config.source import MOST_VARIABLES
+from ..config.source import MOST_VARIABLES, Source
 from ..decode.dates import AmbiguousDate
 from ..decode.decimals import is_base64
 from ..decode.formats import format_named
@@ -19,6 +21,7 @@ from ..errors import InvalidMessage
 from ..history.tables.layouts import is_stamp
 from ..stream.assembler import USUAL_HOLD
 from .guesses import INTERVALS, Survey, split_name
+from .machine.trace import Row, Trace, trace_of
 from .measurements import reason_to_leave_out
 from .time_columns import time_candidates
 
@@ -37,7 +40,7 @@ def survey_messages(readings: list[Reading], options: Options) -> Survey:
         found.measurement = mode(names)
         readings = [r for r, name in zip(readings, names, strict=True) if name == found.measurement]
     not_variables = [TIME, KEY]
-    if all("op" in reading and "after" in reading for reading in readings):
+    if all(map(_is_change, readings)):
         readings = list(map(_changed_row, readings))
         not_variables.append("ts_ms")
     if format_name == "sparkplug":  # a node's own metrics are mostly about the gateway
@@ -48,8 +51,7 @@ def survey_messages(readings: list[Reading], options: Options) -> Survey:
     columns: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     for row, reading in enumerate(readings):
         for path, value in leaves(reading):
-            own = format_name not in ("json", "avro") and _BOOKKEEPING.search(path)
-            if value not in (None, "") and not (own and (only_tags or path != "value")):
+            if value not in (None, "") and not _is_bookkeeping(path, found):
                 columns[path][row] = value
     if TIME not in columns:
         found.time = _time_paths(columns)
@@ -69,6 +71,46 @@ def survey_messages(readings: list[Reading], options: Options) -> Survey:
     else:
         found.split_by = _split(columns, found, len(readings))
     return found
+
+
+def trace_messages(readings: Iterable[Reading], found: Survey) -> Trace:
+    """The readings of the first stream that the survey found, as rows."""
+
+    def number(value: Any) -> float:
+        return math.nan if (read := _number(value)) is None else read
+
+    return trace_of(_rows(readings, found), found.variables, number).sampled(found.interval)
+
+
+def _rows(readings: Iterable[Reading], found: Survey) -> Iterator[Row]:
+    keys = {key: value for key, (value, _) in found.keys.items()}
+    reader = Source.model_construct(None, **keys).time_reader()
+    first_stream = None
+    for reading in readings:
+        if found.measurement and reading.get("measurement") != found.measurement:
+            continue
+        stream = [find(reading, path) for path in found.split_by.values()]
+        first_stream = first_stream or stream
+        if stream != first_stream:
+            continue
+        cells = _changed_row(reading) if _is_change(reading) else dict(leaves(reading))
+        stamp = [cells.pop(path, None) for path in found.time or [TIME]]
+        try:
+            time = reader.read(" ".join(map(str, stamp)) if stamp[1:] else stamp[0])
+        except InvalidMessage:
+            time = None
+        yield time, {p: c for p, c in cells.items() if p != KEY and not _is_bookkeeping(p, found)}
+
+
+def _is_bookkeeping(path: str, found: Survey) -> bool:
+    """Whether a field belongs to the message's format, and not to the process."""
+    if found.format in ("json", "avro") or not _BOOKKEEPING.search(path):
+        return False
+    return format_named(found.format).ONLY_TAGS or path != "value"
+
+
+def _is_change(reading: Reading) -> bool:
+    return "op" in reading and "after" in reading
 
 
 def _changed_row(event: Reading) -> Reading:

@@ -6,7 +6,7 @@ so on, down to about the usual length of Phase I.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class MethodChoice:
     method: str
     phase1: int  # samples
     why: str
+    phase1_of_modes: dict[str, int] = field(default_factory=dict)  # where it is shorter
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def choose_method(
         complete = max(map(_complete_rows, sample.streams.values()), default=0)
         return untested(phase1, f"{complete:,} complete samples are too few to tell.")
 
-    source = f" of {', '.join(by_stream)}" if sample.config.split_by else ""
+    source = f" of {', '.join(by_stream)}" if sample.config.split_by or sample.config.mode else ""
     method, why = _judge([comparison for own in by_stream.values() for comparison in own])
     if method == "adaptive":
         phase1 = min(own[0].adaptive.fitted for own in by_stream.values())

@@ -18,9 +18,13 @@ from .method import MethodChoice
 from .trial import TrialSamples
 
 USUAL_PHASE1 = Phase1().samples
+USUAL_PARTS = 200  # or cycles, for `method: individuals`
+LEAST_PARTS = 25
+_ENOUGH_PARTS = 50  # with fewer, the limits are wide; worth up to two thirds of a short file
 _SPARE = 11  # samples that Phase I needs beyond one for each variable
 _LEAST_COMPLETE = 0.25  # of the samples; with fewer, the chart would show little of the file
 _MINOR = 0.25  # of the longest stream; a shorter one does not shorten Phase I for all
+_LEAST_FOR_A_MODE = 200  # samples; a rare mode is better left learning than charted from fewer
 _TOO_MANY = "the file has too few samples for so many variables"
 _MOST_LEARNED = 0.9  # of a file, so that some is left to chart
 
@@ -53,7 +57,7 @@ def variables_to_drop(sample: TrialSamples, name: str) -> dict[str, str]:
         reasons[names[emptiest]] = patchy if share < 1 else _TOO_MANY
 
 
-def phase1_length(sample: TrialSamples) -> int:
+def phase1_length(sample: TrialSamples, usual: int) -> int:
     """The samples for Phase I: the usual number, or half of a short file.
 
     It is longer if too few of the first samples are complete.
@@ -65,10 +69,28 @@ def phase1_length(sample: TrialSamples) -> int:
     for samples in sample.streams.values():
         complete = np.flatnonzero(np.isfinite(samples.rows).all(axis=1))
         if len(complete) > needed + 1 and len(samples.times) >= _MINOR * len(longest.times):
-            half = min(USUAL_PHASE1, len(samples.times) // 2)
+            half = min(usual, len(samples.times) // 2)
+            if sample.config.chart.method == "individuals":
+                half = max(half, min(_ENOUGH_PARTS, 2 * len(samples.times) // 3))
             halves.append(half)
             starts.append(int(complete[max(needed, min(half, len(complete)) // 2) - 1]) + 1)
     return max(min(halves), *starts)
+
+
+def with_short_modes(sample: TrialSamples, choice: MethodChoice) -> MethodChoice:
+    """The choice, with a shorter Phase I for each mode that the usual one would leave uncharted."""
+    needed = max(_needed(sample, len(sample.config.variables)), LEAST_PARTS)
+    if choice.method != "individuals":
+        needed = max(needed, _LEAST_FOR_A_MODE)
+    counts: dict[str, int] = {}
+    for name, mode in sample.modes.items():
+        counts[mode] = max(counts.get(mode, 0), len(sample.streams[name].times))
+    shorter = {
+        mode: max(count // 2, needed)
+        for mode, count in counts.items()
+        if needed < _MOST_LEARNED * count < choice.phase1
+    }
+    return replace(choice, phase1_of_modes=shorter)
 
 
 def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> MethodChoice:
@@ -76,10 +98,11 @@ def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> Meth
     chart = sample.config.chart.model_copy(update={"method": choice.method})
     config = sample.config.model_copy(update={"chart": chart})
     samples = _longest(sample)
+    cycles = max(sample.cycles.values(), key=len)
     most = max(int(_MOST_LEARNED * len(samples.times)), choice.phase1)
     while True:
         try:
-            learn(config, samples.part(slice(choice.phase1)))
+            learn(config, samples.part(slice(choice.phase1)), cycles=cycles[: choice.phase1])
         except core.InputError as error:
             if choice.phase1 == most:
                 raise UserError(
@@ -92,6 +115,8 @@ def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> Meth
 
 def _needed(sample: TrialSamples, variables: int) -> int:
     """The fewest complete samples from which Phase I can learn so many variables."""
+    if sample.config.chart.method == "individuals":
+        return max(LEAST_PARTS, variables + _SPARE)
     return variables + _SPARE + bool(sample.config.chart.difference)
 
 

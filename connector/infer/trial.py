@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from driftline import core
 
 from ..broker.client import BrokerClient
 from ..broker.connect import connect
@@ -15,13 +17,15 @@ from ..history.progress import Progress
 from ..history.sources.kafka import entry_partitions, routed_batches
 from ..routing.catalog import Catalog
 from ..routing.entry import Routed
+from ..stream.gathering import Gathering
 from ..stream.output import Output
-from ..stream.sampler import Sampler, new_sampler
-from ..stream.samples import SampleQueue, Samples
+from ..stream.samples import Samples
 
 _MOST_SAMPLES = 20_000  # of a stream
 _MOST_VALUES = 1_000_000  # of a stream
+_MOST_CYCLES = 1000
 _MOST_STREAMS = 3
+_ALL_TIME = (-(2**63), 2**63 - 1)
 _MOST_READINGS = 300_000  # assembled and split streams take many for each sample
 
 
@@ -30,7 +34,10 @@ class TrialSamples:
     """A limited number of samples, by stream, and the draft config that made them."""
 
     config: StreamConfig
-    streams: dict[str, Samples]  # of a split stream, the few that had most readings at the start
+    # Of a split stream, the few that had most readings at the start. Each mode counts as a stream.
+    streams: dict[str, Samples] = field(default_factory=dict)
+    cycles: dict[str, list[core.Cycle]] = field(default_factory=dict)  # one for each sample, if any
+    modes: dict[str, str] = field(default_factory=dict)
 
 
 def sample_file(paths: Sequence[Path], config: Config, progress: Progress) -> TrialSamples:
@@ -67,7 +74,8 @@ def _recent(
         fullest = max(sizes, key=sizes.__getitem__)
         sizes = {fullest: sizes[fullest]}
     total = max(sum(sizes.values()), 1)
-    wanted = min(_MOST_READINGS if stream.assemble or stream.split_by else _MOST_SAMPLES, total)
+    many_for_one = stream.assemble or stream.split_by or stream.cycle
+    wanted = min(_MOST_READINGS if many_for_one else _MOST_SAMPLES, total)
     # The same share of each, so that they begin at about the same time.
     starts = {p: bounds[p][1] - size * wanted // total for p, size in sizes.items()}
     done = 0
@@ -79,20 +87,24 @@ def _recent(
 
 
 def _gather(config: StreamConfig, batches: Iterable[Routed], output: Output) -> TrialSamples:
-    variables = len(config.variables)
-    most = min(_MOST_SAMPLES, _MOST_VALUES // variables)
-    streams: dict[str, tuple[Sampler, SampleQueue]] = {}
+    most = _MOST_CYCLES if config.cycle else min(_MOST_SAMPLES, _MOST_VALUES // len(config.columns))
+    streams: dict[str, Gathering] = {}
     for routed in batches:
         for spec in sorted(routed, key=lambda spec: -len(routed[spec])):
             if spec.name not in streams and len(streams) < _MOST_STREAMS:
-                sampler = new_sampler(spec)
-                streams[spec.name] = sampler, SampleQueue(variables)
+                streams[spec.name] = Gathering(spec, _ALL_TIME, timed=spec.config.has_time)
             if spec.name in streams:
-                sampler, queue = streams[spec.name]
-                samples = sampler.take(routed[spec], output)
-                queue.add(samples.part(slice(most - len(queue))))
-        if streams and all(len(queue) == most for _, queue in streams.values()):
+                streams[spec.name].take(routed[spec], output)
+        sizes = [sum(len(own.samples) for own in s.modes.values()) for s in streams.values()]
+        if sizes and min(sizes) >= most:
             break
-    for sampler, queue in streams.values():
-        queue.add(sampler.finish(output).part(slice(most - len(queue))))
-    return TrialSamples(config, {name: queue.drain() for name, (_, queue) in streams.items()})
+    sample = TrialSamples(config)
+    for stream, gathering in streams.items():
+        gathering.finish(output)
+        for mode, history in gathering.modes.items():
+            name = f"{stream} in mode {mode}" if mode else stream
+            sample.streams[name] = history.samples.drain().part(slice(most))
+            sample.cycles[name] = history.cycles[:most]
+            if mode:
+                sample.modes[name] = mode
+    return sample

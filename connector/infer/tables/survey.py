@@ -24,6 +24,7 @@ from .profiles import ColumnProfile
 from .role_choice import find_roles
 from .roles import Roles
 from .table_file import TableFile
+from .tracing import trace_tables
 from .variables import LEAST_FILLED, choose_variables
 
 _PARSED = 1 / 3  # the progress that is shown once the files are parsed
@@ -53,6 +54,8 @@ def _survey(files: list[TableFile], progress: Progress) -> Survey:
     choose_variables(series, found, None if apart else found.rows)
     if apart and found.variables:
         choose_assembly([series[name] for name in found.variables], found)
+    if not (first.paired or by_file):
+        found.trace = trace_tables(files, found, decimal)
     return found
 
 
