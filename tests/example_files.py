@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from driftline.connector.demo import lines
+from driftline.connector.demo import lines, press
 
 FOLDER = Path(__file__).parents[1] / "configs/tutorial"
 
@@ -38,6 +38,17 @@ def metals():
     return _csv(["date", *METALS], TRADING_DAYS, prices, decimals=1)
 
 
+def shots():
+    """A press's readings, ten a second: two recipes, two stops and one bad shot."""
+    count = press.rows_in(press.FIRST_JOBS + press.LATER_JOBS)
+    readings = list(islice(press.simulate_press(0), count))
+    times = np.datetime64("2026-01-05T06:00:00.000") + press.INTERVAL_MS * np.arange(count)
+    text = ",".join(["timestamp", *readings[0]]) + "\n"
+    for time, reading in zip(times, readings, strict=True):
+        text += ",".join(map(str, [time, *reading.values()])) + "\n"
+    return text
+
+
 def _csv(header, times, rows, decimals):
     text = ",".join(header) + "\n"
     for time, row in zip(times, rows, strict=True):
@@ -46,7 +57,7 @@ def _csv(header, times, rows, decimals):
     return text
 
 
-FILES = {"simulated-mould.csv": mould, "simulated-metals.csv": metals}
+FILES = {"simulated-mould.csv": mould, "simulated-metals.csv": metals, "simulated-press.csv": shots}
 
 if __name__ == "__main__":
     for name, simulate in FILES.items():

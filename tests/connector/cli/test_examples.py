@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from driftline.core import Monitor, fit
 from tests.example_files import FILES, FOLDER
@@ -60,3 +61,19 @@ def test_the_day_after_a_long_closure_is_unscored(cli, tmp_path):
     closed.write_text("".join(line for line in lines if not re.match("2005-10-[01]", line)))
     unscored = [p["time"][:10] for p in points(cli("replay", CONFIG, closed)) if not p["score"]]
     assert unscored == ["2005-10-20"]
+
+
+def test_the_press_goes_from_its_export_to_the_documented_alarm(cli, tmp_path, monkeypatch):
+    page = (ROOT / "docs/machines.md").read_text()
+    init, replay, *documented = re.search(r"```console\n(.*?)```", page, re.DOTALL)[1].splitlines()
+    (tmp_path / "configs").symlink_to(ROOT / "configs")
+    monkeypatch.chdir(tmp_path)
+    for command in (init, replay):
+        done = cli(*shlex.split(command.partition("driftline")[2].partition(">")[0]))
+        assert done.code == 0, done.err
+    events = [line for line in done.err.splitlines() if line.startswith("2026")]
+    for event, line in zip(events, documented, strict=True):
+        assert event.startswith(line.removesuffix("…"))
+    keys = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    (stream,) = yaml.safe_load((tmp_path / "press.yaml").read_text())["streams"].values()
+    assert keys.items() <= stream.items()
