@@ -113,8 +113,10 @@ def fit_history(
     print_baselines(by_mode or learned[0].baseline)
     print(f"Wrote {out}. Name it under the stream's `baseline` to use it.")
     if page:
-        recording = Recording(gathering.spec.name, timed, len(learned[0].baseline.names))
+        recording = Recording(gathering.spec.name, timed)
         recording.add(Output(learned=learned))
+        for notice in gathering.notices:
+            recording.note_running(notice.kind, notice.time)
         write_report(recording, page)
         print(f"Wrote {page}.")
 

@@ -8,12 +8,16 @@ import msgspec
 from ..broker.client import BrokerClient, Partition
 from ..stream.events import StreamEvent
 
+_READ_BACK = 500  # events of each partition at the start, for the bad cycles just before it
+
 
 class RecentAlarms:
-    """Those raised since the first `catch_up`, and not yet cleared. For one thread."""
+    """The open alarms that were raised lately, and each stream's last bad cycle. For one thread."""
 
     def __init__(self, client: BrokerClient, topic: str) -> None:
         self.raised: dict[str, StreamEvent] = {}  # by id
+        # By stream, the last `raised` that had curves. As JSON it takes far less memory.
+        self.bad_cycles: dict[str, bytes] = {}
         self._client = client
         self._topic = topic
         self._positions: dict[Partition, int] = {}
@@ -24,7 +28,10 @@ class RecentAlarms:
         if found is None:
             return
         bounds = self._client.bounds([Partition(self._topic, n) for n in range(found.partitions)])
-        starts = {p: max(first, self._positions.get(p, end)) for p, (first, end) in bounds.items()}
+        starts = {
+            p: max(first, self._positions.get(p, end - _READ_BACK))
+            for p, (first, end) in bounds.items()
+        }
         ends = {p: end for p, (_, end) in bounds.items()}
         for _, record in self._client.read(starts, ends=ends):
             self._apply(record.value or b"")
@@ -37,5 +44,7 @@ class RecentAlarms:
             return
         if event.kind == "raised":
             self.raised[event.id] = event
+            if event.curves:
+                self.bad_cycles[event.stream] = value
         elif event.kind == "cleared":
             self.raised.pop(event.alarm_id or "", None)

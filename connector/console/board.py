@@ -19,7 +19,7 @@ from ..stream.spec import Spec
 from .alarms import RecentAlarms
 from .archive import Archive
 from .follower import Fitted, Follower, Summary
-from .rows import StreamView, new_entry, rank
+from .rows import StreamView, in_present_mode, new_entry, rank
 
 log = structlog.get_logger()
 
@@ -118,9 +118,10 @@ class Board:
         for name, (source, summary) in self._summaries().items():
             if spec := self._spec(name):
                 abandoned = source in saved_at and now - saved_at[source] > _NO_CHECKPOINT
+                spec, summary = in_present_mode(spec, summary)
                 fitted = self._fitted(spec.baseline) if spec.baseline else summary.fitted
                 is_run = has_worker and not abandoned
-                entries.append(new_entry(spec, summary, fitted, self._alarms.raised, is_run))
+                entries.append(new_entry(spec, summary, fitted, self._alarms, is_run))
         entries.sort(key=lambda entry: rank(entry.row))
         tags = {pair for entry in entries for pair in entry.row.tags.items()}
         return View(

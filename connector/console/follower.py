@@ -1,8 +1,10 @@
 """Following the state topic, and keeping a summary of each stream's records."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 import msgspec
 import structlog
@@ -17,12 +19,20 @@ from ..state.announcements import read_announced
 from ..state.topic import StateTopic
 from ..stream.announced import AnnouncedState
 from ..stream.events import StreamEvent
+from ..stream.machine.settling import Settling
+from ..stream.mode_set import BASELINE, INDEX, ModeIndex
 from ..stream.sections import integers
 
 log = structlog.get_logger()
 
 _RECENT_TIMES = 32  # enough for a median step that a few gaps do not move
 _UNREADABLE = (records.Damaged, msgspec.DecodeError, core.InputError, ValueError)
+_RAISED = "raised"
+_SHOWN = (
+    BASELINE,
+    _RAISED,
+    INDEX,
+)  # the sections that are shown, and may be long enough for chunks
 
 
 class Fitted(msgspec.Struct, frozen=True):
@@ -31,30 +41,66 @@ class Fitted(msgspec.Struct, frozen=True):
     verdict: str
     findings: list[str]
     arl: float
+    judges_parts: bool  # whether each sample is judged alone, so that its score is the main chart
 
     @classmethod
     def of(cls, baseline: core.Baseline) -> "Fitted":
-        return cls(baseline.verdict, [f.message for f in baseline.findings], baseline.arl)
+        findings = [finding.message for finding in baseline.findings]
+        return cls(baseline.verdict, findings, baseline.arl, not baseline.traits.joint)
 
 
 class Saved(msgspec.Struct, frozen=True):
-    """What is shown of a snapshot."""
+    """What is shown of a snapshot's short sections. They are those of its present mode."""
 
     heard_at: float
+    offset: int
     monitoring: bool
+    settling: bool
     history_bytes: int
     interval: float | None  # seconds between samples
-    raised: StreamEvent | None
-    baseline: records.Chunked | None
 
 
 class Summary(msgspec.Struct):
     saved: Saved | None = None
     announced: AnnouncedState | None = None
     fitted: Fitted | None = None
+    raised: StreamEvent | None = None
+    mode: str | None = None
     damaged: bool = False
+    long_sections: dict[str, records.Chunked] = {}  # those of `_SHOWN` that have chunks
     # Most chunks are of Phase I histories, which are large, so only their places are kept.
     chunk_offsets: dict[str, int] = {}
+
+    def show(self, section: str, data: bytes) -> None:
+        """Take in one of `_SHOWN`, which is empty if the snapshot lacks it."""
+        if section == BASELINE:
+            plain = msgspec.msgpack.decode(data) if data else None
+            self.fitted = Fitted.of(from_plain(plain, check=False)) if plain else None
+        elif section == _RAISED:
+            self.raised = msgspec.msgpack.decode(data, type=StreamEvent) if data else None
+        else:
+            self.mode = msgspec.msgpack.decode(data, type=ModeIndex).present if data else None
+
+
+class _Wanted(NamedTuple):
+    """A section whose chunks are still to be read."""
+
+    summary: Summary
+    section: str
+
+    @property
+    def digests(self) -> dict[int, str]:
+        """Of its chunks, by their offsets."""
+        offsets = self.summary.chunk_offsets
+        digests, _ = self.summary.long_sections[self.section]
+        return {offsets[digest]: digest for digest in digests if digest in offsets}
+
+    def show(self, stored: Mapping[str, bytes]) -> None:
+        try:
+            data = chunks.joined(self.summary.long_sections[self.section], stored)
+            self.summary.show(self.section, data)
+        except _UNREADABLE as error:
+            log.error("a part of a snapshot cannot be read", part=self.section, cause=str(error))
 
 
 class Follower:
@@ -66,7 +112,7 @@ class Follower:
         self._topic = topic
         self._topic_id = ""
         self._positions: dict[Partition, int] = {}
-        self._new_baselines: set[tuple[Partition, str]] = set()
+        self._unread: set[tuple[Partition, str, str]] = set()  # source, stream and section
 
     def catch_up(self) -> None:
         """Raises `BrokerError`, `TooNew`, or `UserError` while there is no state topic."""
@@ -85,13 +131,13 @@ class Follower:
         for _, record in client.read(starts, ends=ends):
             self._apply(record)
         self._positions = ends
-        self._read_baselines()
+        self._read_long_sections()
 
     def _forget(self) -> None:
         self.streams.clear()
         self.saved_at.clear()
         self._positions.clear()
-        self._new_baselines.clear()
+        self._unread.clear()
 
     def _apply(self, record: Record) -> None:
         parts = records.parse_key(record.key)
@@ -125,74 +171,65 @@ class Follower:
 
     def _apply_snapshot(self, source: Partition, name: str, value: bytes | None) -> None:
         summary = self._summary(source, name)
-        before = summary.saved.baseline if summary.saved else None
         summary.saved = None
         summary.damaged = False
         try:
-            if value is not None:
-                summary.saved = _saved(records.unpack(value, records.Snapshot))
+            snapshot = None if value is None else records.unpack(value, records.Snapshot)
+            self._apply_sections(source, name, snapshot.sections if snapshot else {})
+            summary.saved = _saved(snapshot) if snapshot else None
         except _UNREADABLE:
+            self._apply_sections(source, name, {})
             summary.damaged = True
-        if (summary.saved.baseline if summary.saved else None) != before:
-            summary.fitted = None
-            self._new_baselines.add((source, name))
 
-    def _read_baselines(self) -> None:
-        """Go back for the chunks of the baselines that are new, a partition at a time."""
-        by_home = defaultdict(list)
-        for source, name in self._new_baselines:
-            summary = self.streams[source, name]
-            if summary.saved and summary.saved.baseline:
-                home = Partition(self._topic.name, records.home(source))
-                by_home[home].append((summary, summary.saved.baseline))
-        for home, wanted in by_home.items():
-            self._read_baselines_in(home, wanted)
-        self._new_baselines.clear()
-
-    def _read_baselines_in(
-        self, home: Partition, wanted: list[tuple[Summary, records.Chunked]]
+    def _apply_sections(
+        self, source: Partition, name: str, sections: Mapping[str, records.Chunked]
     ) -> None:
-        digests: dict[int, str] = {}
-        by_last_offset = {}
-        for summary, section in wanted:
-            own = {summary.chunk_offsets[d]: d for d in section[0] if d in summary.chunk_offsets}
-            if own:
-                digests |= own
-                by_last_offset[max(own)] = summary, section, own
-        if not digests:
+        summary = self._summary(source, name)
+        for section in _SHOWN:
+            digests, tail = chunked = sections.get(section, ([], b""))
+            if not digests:
+                summary.long_sections.pop(section, None)
+                self._unread.discard((source, name, section))
+                summary.show(section, tail)
+            elif chunked != summary.long_sections.get(section):
+                summary.long_sections[section] = chunked
+                self._unread.add((source, name, section))
+                summary.show(section, b"")
+
+    def _read_long_sections(self) -> None:
+        """Go back for the chunks of those that have changed, a partition at a time."""
+        by_home = defaultdict(list)
+        for source, name, section in self._unread:
+            home = Partition(self._topic.name, records.home(source))
+            by_home[home].append(_Wanted(self.streams[source, name], section))
+        for home, wanted in by_home.items():
+            self._read_chunks(home, wanted)
+        self._unread.clear()
+
+    def _read_chunks(self, home: Partition, wanted: list[_Wanted]) -> None:
+        by_last_offset = {max(own): one for one in wanted if (own := one.digests)}
+        offsets = {offset for one in wanted for offset in one.digests}
+        if not offsets:
             return
         held = {}
-        read = self._topic.client.read({home: min(digests)}, ends={home: max(digests) + 1})
+        read = self._topic.client.read({home: min(offsets)}, ends={home: max(offsets) + 1})
         for _, record in read:
-            if record.offset in digests:
+            if record.offset in offsets:
                 held[record.offset] = record.value or b""
-            if record.offset in by_last_offset:
-                summary, section, own = by_last_offset[record.offset]
-                stored = {digest: held.pop(offset, b"") for offset, digest in own.items()}
-                summary.fitted = _fitted(section, stored)
-
-
-def _fitted(section: records.Chunked, stored: dict[str, bytes]) -> Fitted | None:
-    try:
-        plain = msgspec.msgpack.decode(chunks.joined(section, stored))
-        return Fitted.of(from_plain(plain, check=False))
-    except _UNREADABLE as error:
-        log.error("a baseline cannot be read", cause=str(error))
-        return None
+            if one := by_last_offset.get(record.offset):
+                one.show({digest: held.pop(offset, b"") for offset, digest in one.digests.items()})
 
 
 def _saved(snapshot: records.Snapshot) -> Saved:
     sections = defaultdict[str, records.Chunked](lambda: ([], b""), snapshot.sections)
     times = integers(sections["times"][1])[-_RECENT_TIMES:].tolist()
     steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
-    raised_chunks, raised = sections["raised"]
+    _, settling = sections["settling"]
     return Saved(
         heard_at=snapshot.heard_at,
+        offset=snapshot.offset,
         monitoring="monitor" in snapshot.sections,
+        settling=bool(settling) and msgspec.msgpack.decode(settling, type=Settling).active,
         history_bytes=chunks.size(sections["history"]),
         interval=median(steps) / 1e9 if steps else None,
-        raised=msgspec.msgpack.decode(raised, type=StreamEvent)
-        if raised and not raised_chunks
-        else None,
-        baseline=snapshot.sections.get("baseline"),
     )

@@ -1,19 +1,31 @@
 """A stream as the operator sees it, with the alarm states of ISA-18.2."""
 
-from collections.abc import Mapping
 from typing import Literal, get_args
 
 import msgspec
+from msgspec.structs import replace
 
 from ..stream.announced import AnnouncedState
-from ..stream.events import StreamEvent
+from ..stream.events import Condition, StreamEvent
 from ..stream.orders import Shelf, Signature
 from ..stream.samples import sample_bytes
 from ..stream.spec import Spec
+from .alarms import RecentAlarms
 from .follower import Fitted, Summary
 
-State = Literal["alarm", "not_charted", "acknowledged", "shelved", "learning", "in_control"]
+State = Literal[
+    "alarm",
+    "not_charted",
+    "acknowledged",
+    "shelved",
+    "learning",
+    "settling",
+    "stopped",
+    "in_control",
+]
 WORST_FIRST: tuple[State, ...] = get_args(State)
+# Reasons for not being charted that do not matter until the machine runs again.
+_WAIT_FOR_A_START = (None, "unseen_conditions", *get_args(Condition))
 
 
 class Row(msgspec.Struct, omit_defaults=True, gc=False):
@@ -30,48 +42,74 @@ class Row(msgspec.Struct, omit_defaults=True, gc=False):
     shelf: Shelf | None = None
     learned: tuple[int, int] | None = None  # the samples that Phase I has, and that it needs
     heard_at: float | None = None
+    mode: str | None = None
+    stopped: bool = False  # like `settling`, also in a state that is worse
+    settling: bool = False
+    cycles: bool = False  # whether its samples are cycles
 
 
 class StreamView(msgspec.Struct, frozen=True):
     """A row, and what the other pages add to it."""
 
     row: Row
-    spec: Spec
+    spec: Spec  # in its present mode
     raised: StreamEvent | None
+    last_bad_cycle: bytes | None  # the JSON of its event, even if that alarm has cleared
     fitted: Fitted | None
     asked_per_hour: float  # false alarms; 0 if it is not known, or the stream can raise none
+
+
+def in_present_mode(spec: Spec, summary: Summary) -> tuple[Spec, Summary]:
+    """An event can tell of a change of mode before a snapshot does.
+
+    What the snapshot says of its baseline and its Phase I is then of the old mode, and is left out.
+    """
+    if not spec.config.mode:
+        return spec, summary
+    saved = summary.saved
+    announced = summary.announced
+    is_ahead = announced and (saved is None or announced.offset > saved.offset)
+    if announced and is_ahead and announced.mode != summary.mode:
+        summary = replace(summary, mode=announced.mode, fitted=None, raised=None)
+        summary.saved = saved and replace(saved, monitoring=True, settling=bool(spec.config.settle))
+    return spec.in_mode(summary.mode) if summary.mode else spec, summary
 
 
 def new_entry(
     spec: Spec,
     summary: Summary,
     fitted: Fitted | None,
-    recent: Mapping[str, StreamEvent],
+    recent: RecentAlarms,
     has_worker: bool,
 ) -> StreamView:
-    """`recent` has the `raised` events that a snapshot may not have yet, by id."""
+    """`recent` has the `raised` events that a snapshot may not have yet."""
     saved = summary.saved
     announced = summary.announced or AnnouncedState()
     row = Row(spec.name, "in_control", spec.tags, _not_charted(summary, announced, has_worker))
     row.shelf = announced.shelf
+    row.mode = spec.mode
+    row.cycles = spec.config.cycle is not None
+    row.stopped = "stopped" in announced.conditions
     if announced.alarm:
         row.alarm_id = announced.alarm.id
         row.raised_at = announced.alarm.time / 1e9
         row.acknowledged = announced.acknowledged
-    raised = saved.raised if saved and (announced.alarm or announced.shelf) else None
-    raised = recent.get(row.alarm_id or "", raised)
+    raised = summary.raised if announced.alarm or announced.shelf else None
+    raised = recent.raised.get(row.alarm_id or "", raised)
     if raised:
         row.message = raised.message.removeprefix(f"{spec.name} ")
     if saved:
         row.heard_at = saved.heard_at
-    if saved and not saved.monitoring:
-        count = saved.history_bytes // sample_bytes(len(spec.config.variables))
+        row.settling = saved.settling and not row.stopped
+    lacks_mode = spec.config.mode and spec.mode is None  # as with one too many
+    if saved and not saved.monitoring and not lacks_mode:
+        count = saved.history_bytes // sample_bytes(len(spec.config.columns))
         row.learned = count, spec.config.phase1.samples
     row.state = _state(row)
     asked = 0.0
-    if saved and saved.interval and fitted and not row.shelf:
+    if saved and saved.interval and fitted and not (row.shelf or row.stopped):
         asked = 3600 / (saved.interval * fitted.arl)
-    return StreamView(row, spec, raised, fitted, asked)
+    return StreamView(row, spec, raised, recent.bad_cycles.get(spec.name), fitted, asked)
 
 
 def rank(row: Row) -> tuple[int, float, str]:
@@ -82,7 +120,7 @@ def rank(row: Row) -> tuple[int, float, str]:
 def matches(row: Row, words: list[str], tag: str) -> bool:
     """`words` are in lower case, and `tag` is `name=value` or empty."""
     tags = [f"{name}={value}" for name, value in row.tags.items()]
-    text = " ".join([row.name, *tags, row.message or ""]).lower()
+    text = " ".join([row.name, *tags, row.mode or "", row.message or ""]).lower()
     return (not tag or tag in tags) and all(word in text for word in words)
 
 
@@ -95,7 +133,9 @@ def _not_charted(summary: Summary, announced: AnnouncedState, has_worker: bool) 
         return "unseen_conditions"
     if summary.damaged:
         return "damaged"
-    return None if summary.saved or announced.alarm else "no_data"
+    if reasons := [one for one in announced.conditions if one != "stopped"]:
+        return reasons[-1]
+    return None if summary.saved or announced.alarm or announced.conditions else "no_data"
 
 
 def _state(row: Row) -> State:
@@ -103,6 +143,10 @@ def _state(row: Row) -> State:
         return "shelved"
     if row.alarm_id:
         return "acknowledged" if row.acknowledged else "alarm"
+    if row.stopped and row.not_charted in _WAIT_FOR_A_START:
+        return "stopped"
     if row.not_charted:
         return "not_charted"
+    if row.settling:
+        return "settling"
     return "learning" if row.learned else "in_control"

@@ -13,7 +13,7 @@ const streamPage = {
     this.row = null;
     setText("name", place.get("stream"));
     for (const id of ["state", "own-tags", "happening", "charts", "variables", "verdict", "events"]) byId(id).replaceChildren();
-    byId("actions").hidden = byId("suspects-section").hidden = true;
+    byId("actions").hidden = byId("suspects-section").hidden = byId("cycle-section").hidden = true;
     byId("note").value = "";
     showResult("");
   },
@@ -33,8 +33,9 @@ const streamPage = {
     if (answer.user) byId("by").value = answer.user;
     showButtons();
     showSuspects(answer.suspects ?? []);
+    showBadCycle(answer.bad_cycle, row);
     showCharts(answer);
-    showVerdict(answer.baseline);
+    showVerdict(answer.baseline, row);
     fillTable("events", (answer.events ?? []).map(event => [
       timeCell(event.time), shortCell(event.kind.replace("_", " ")),
       (event.message ?? "").replace(`${row.name} `, ""), event.by ?? "", event.note ?? "",
@@ -72,24 +73,45 @@ function showSuspects(suspects) {
   ]), "");
 }
 
-function showVerdict(baseline) {
-  const asked = baseline && `Its limits are set for one false alarm in ${countText(Math.round(baseline.arl))} samples.`;
+function showBadCycle(event, {name}) {
+  byId("cycle-section").hidden = !event?.curves?.length;
+  if (byId("cycle-section").hidden) return;
+  setText("cycle-message", `${momentText(Date.parse(event.time) / 1000)}: ${event.message.replace(`${name} `, "")}`);
+  showCurves(byId("curves"), event);
+}
+
+function showVerdict(baseline, row) {
+  const asked = baseline && `Its limits are set for one false alarm in ${countText(Math.round(baseline.arl))} ${unitsText(row)}.`;
   const sentences = baseline ? [baseline.verdict, ...baseline.findings, asked] : ["It has no baseline yet."];
+  if (row.mode) sentences.unshift(`For mode ${row.mode}:`);
   fill(byId("verdict"), sentences.map(sentence => make("p", {}, sentence)));
 }
 
-function showCharts({times = [], series = {}, variables = [], events = [], stores_variables, failure}) {
-  setText("no-chart", failure ?? (times.length ? `The last sample is from ${momentText(times.at(-1))}.` : "No points yet."));
-  setText("variables-note", stores_variables
-    ? "Each in its own units, against what was expected (the dark line)."
-    : "Set store_variables: true on this stream to see each variable against what was expected.");
+function variablesNote({stream, stores_variables}) {
+  if (!stores_variables) return "Set store_variables: true on this stream to see each variable against what was expected.";
+  const drawn = stream.cycles ? "The summaries that the last alarm was blamed on, each in its" : "Each in its";
+  return `${drawn} own units, against what was expected (the dark line).`;
+}
+
+function showCharts(answer) {
+  const {stream, baseline, times = [], series = {}, variables = [], events = [], modes = [], failure} = answer;
+  const last = `The last ${stream.cycles ? "cycle" : "sample"} is from`;
+  setText("no-chart", failure ?? (times.length ? `${last} ${momentText(times.at(-1))}.` : "No points yet."));
+  setText("variables-note", variablesNote(answer));
+  setText("units", unitsText(stream));
+  const marks = [
+    ...events.map(event => [event.row, event.reason in MARKS ? event.reason : event.kind]).filter(([, kind]) => kind in MARKS),
+    ...modes.map(([row, mode]) => [row, "mode", mode]),
+  ];
+  const hasStops = marks.some(([, kind]) => kind === "stopped");
+  setText("machine-marks", (hasStops ? " ■ Stopped." : "") + (modes.length ? " ▶ A mode begins." : ""));
   const entries = (values = []) => values.map((value, row) => [row, value ?? Infinity, value ?? -Infinity]);
   const known = values => values?.some(value => value !== null);
   const spansDays = times.at(-1) - times[0] > 86400;
   const shared = {
     colour: GREY,
     alarm: entries(series.alarm),
-    marks: events.map(event => [event.row, event.reason ?? event.kind]).filter(([, kind]) => kind in MARKS),
+    marks,
     timeText: row => stampText(times[Math.min(Math.floor(row), times.length - 1)]).slice(...(spansDays ? [5, 16] : [11])),
   };
   const draw = (id, panels) => {
@@ -104,10 +126,12 @@ function showCharts({times = [], series = {}, variables = [], events = [], store
     });
   };
   const limits = [["ucl", "UCL", true], ["lcl", "LCL", true], ["center", "centre"]];
+  const judgesParts = baseline?.judges_parts ?? stream.cycles;
   const score = {levels: [[1, "limit", true]]};
   draw("charts", [
+    ["Score", judgesParts ? series.score : [], score],
     ["EWMA of the log Bayes factor", series.ewma, {guides: limits.map(([key, name, dashed]) => ({entries: entries(series[key]), name, dashed}))}],
-    ["Level score", series.level_score, score],
+    ["Level score", judgesParts ? [] : series.level_score, score],
     ["Spread score", series.spread_score, score],
   ].filter(([, values]) => known(values)));
   draw("variables", variables.map(({name, value, expected}) => [name, value, {guides: [{entries: entries(expected), name: "expected"}]}]));

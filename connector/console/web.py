@@ -31,7 +31,7 @@ _SAMPLES = 500
 _MOST_SAMPLES = 10_000  # several for each pixel
 _MOST_TAGS = 500  # in the menu; the search finds the others
 _FILES = {
-    **dict.fromkeys(("plot.js", "chart.js"), report.__name__),
+    **dict.fromkeys(("plot.js", "chart.js", "curve.js"), report.__name__),
     **dict.fromkeys(("console.html", "console.css", "console.js"), __package__),
     **dict.fromkeys(("words.js", "overview.js", "stream.js", "load.js"), __package__),
 }

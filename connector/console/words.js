@@ -1,7 +1,8 @@
 // Words, and the elements that hold them. Users' text only ever becomes a text node.
 const STATES = {
   alarm: "▲ In alarm", not_charted: "■ Not charted", acknowledged: "△ Acknowledged",
-  shelved: "◇ Shelved", learning: "◌ Learning", in_control: "○ In control",
+  shelved: "◇ Shelved", learning: "◌ Learning", settling: "◔ Settling", stopped: "□ Stopped",
+  in_control: "○ In control",
 };
 const REASONS = {
   no_worker: "no worker is running it",
@@ -13,6 +14,10 @@ const REASONS = {
   refused: "InfluxDB refuses its points",
   lost: "its messages were lost before they were read",
   unseen_conditions: "its history never saw these conditions",
+  new_mode: "this mode is new, and is not watched until it has been learned",
+  too_many_modes: "it has as many modes as max_modes allows, and this is one more",
+  never_settled: "it keeps stopping or changing mode before it has settled",
+  endless_cycle: "its last cycle never ended, and no new one has begun",
 };
 
 const byId = id => document.getElementById(id);
@@ -61,16 +66,22 @@ const timeCell = seconds => shortCell(seconds === undefined ? "" : momentText(se
 const badge = state => make("span", {class: `badge ${state}`}, STATES[state]);
 const streamLink = name => make("a", {href: `#${new URLSearchParams({stream: name})}`}, name);
 const tagsText = tags => Object.entries(tags).map(pair => pair.join("=")).join(", ");
+const unitsText = ({cycles}) => cycles ? "cycles" : "samples";
 const signatureText = ({by, note, at}) => `by ${by} at ${momentText(at)}${note ? `: ${note}` : ""}`;
 
 // What is happening to a stream, a paragraph for each fact.
-function happening({message, alarm_id, acknowledged, shelf, not_charted, learned}) {
+function happening(row) {
+  const {message, alarm_id, acknowledged, shelf, not_charted, learned, mode, stopped, settling} = row;
+  const waiting = alarm_id ? "The alarm stays open meanwhile" : "It is not charted meanwhile";
   const facts = [
     message ? message[0].toUpperCase() + message.slice(1) : alarm_id && "Out of control",
     acknowledged && `Acknowledged ${signatureText(acknowledged)}`,
     shelf && `Shelved until ${momentText(shelf.until)}, ${signatureText(shelf.signature)}`,
+    stopped && `The machine is stopped. ${waiting}`,
+    settling && `The machine is settling. ${waiting}`,
+    mode && `Mode: ${mode}`,
     not_charted && `Not being charted: ${REASONS[not_charted] ?? not_charted}`,
-    learned && `Phase I: ${countText(learned[0])} of ${countText(learned[1])} samples`,
+    learned && `Phase I: ${countText(learned[0])} of ${countText(learned[1])} ${unitsText(row)}`,
   ];
   return facts.filter(Boolean).map(fact => make("p", {}, fact));
 }

@@ -7,6 +7,7 @@ from ..influx.influxql import identifier, literal
 from .place import InfluxLocation
 
 COLUMNS = 12
+_CHANGES = ("raised", "cleared", "drifted", "stale", "resumed", "stopped", "started")
 _ACTIONS = ("acknowledged", "shelved", "unshelved")
 
 
@@ -22,7 +23,7 @@ class Dialect:
 @dataclass(frozen=True)
 class Panel:
     title: str
-    kind: Literal["graph", "status", "stale", "shelved", "actions", "log"]
+    kind: Literal["graph", "status", "stale", "stopped", "shelved", "actions", "log"]
     box: tuple[int, int, int, int]  # x, y, width, height
     queries: tuple[str, ...]
     axis: str = ""
@@ -62,22 +63,17 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
     stale = (
         f'SELECT "reason", "message" FROM ({last_word}) WHERE {_kind_in("stale")} GROUP BY "stream"'
     )
-    last_shelving = (
-        f'SELECT last("message") AS "message", "kind" FROM {events} '
-        f'WHERE {_kind_in("shelved", "unshelved")} GROUP BY "stream"'
-    )
-    shelved = (
-        f'SELECT "message" FROM ({last_shelving}) WHERE {_kind_in("shelved")} GROUP BY "stream"'
-    )
+    stopped = _standing(events, "stopped", "started")
+    shelved = _standing(events, "shelved", "unshelved")
     actions = (
         f'SELECT "stream", "kind", "by", "note", "message" FROM {events} WHERE {dialect.period} '
         f"""AND ({_kind_in(*_ACTIONS)} OR "reason" = 'accepted') """
         "ORDER BY time DESC LIMIT 100"
     )
     log = (
-        f'SELECT "kind", "reason", "suspects", "charts", "score", "message" FROM {events} '
-        f"WHERE {dialect.period} AND {dialect.chosen_stream} "
-        f"AND {_kind_in('raised', 'cleared', 'drifted', 'stale', 'resumed', *_ACTIONS)} "
+        'SELECT "kind", "reason", "mode", "cycle", "suspects", "charts", "score", "message" '
+        f"FROM {events} WHERE {dialect.period} AND {dialect.chosen_stream} "
+        f"AND {_kind_in(*_CHANGES, *_ACTIONS)} "
         "ORDER BY time DESC LIMIT 100"
     )
     return [
@@ -89,13 +85,23 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
             "score",
         ),
         Panel("All lines: latest", "status", (8, 0, 4, 4), (status,)),
-        Panel("All lines: not being charted now", "stale", (0, 4, 6, 3), (stale,)),
-        Panel("All lines: shelved now", "shelved", (6, 4, 6, 3), (shelved,)),
+        Panel("All lines: not being charted now", "stale", (0, 4, 5, 3), (stale,)),
+        Panel("All lines: stopped now", "stopped", (5, 4, 3, 3), (stopped,)),
+        Panel("All lines: shelved now", "shelved", (8, 4, 4, 3), (shelved,)),
         Panel("All lines: actions and acceptances", "actions", (0, 7, COLUMNS, 3), (actions,)),
         Panel("Chosen stream: EWMA, centre and limits", "graph", (0, 10, 6, 4), (ewma,), "EWMA"),
         Panel("Chosen stream: level and spread", "graph", (6, 10, 6, 4), (companions,), "score"),
         Panel("Chosen stream: recent events", "log", (0, 14, COLUMNS, 4), (log,)),
     ]
+
+
+def _standing(events: str, begins: str, ends: str) -> str:
+    """Each stream's last event of the kind `begins`, unless one of the kind `ends` followed."""
+    last = (
+        f'SELECT last("message") AS "message", "kind" FROM {events} '
+        f'WHERE {_kind_in(begins, ends)} GROUP BY "stream"'
+    )
+    return f'SELECT "message" FROM ({last}) WHERE {_kind_in(begins)} GROUP BY "stream"'
 
 
 def _kind_in(*kinds: str) -> str:

@@ -114,7 +114,7 @@ def _report(client: BrokerClient, config: Config, page: Path) -> None:
     records = [record for _, record in client.read({Partition(topic, 0): 0})]
     for spec, arrivals in Router(catalog, topic).route(records, output).items():
         Stream(spec).take(arrivals, output)
-    recording = Recording(f"{_REPORTED} (simulated)", True, len(VARIABLES))
+    recording = Recording(f"{_REPORTED} (simulated)", True)
     recording.add(output)
     write_report(recording, page)
 

@@ -2,7 +2,13 @@
 // [row, low, high], and an entry whose low is not at most its high is a gap.
 
 // The corners of each mark, in pixels to the right of its row and above the axis.
-const MARKS = {accepted: [[0, 0], [6, 6], [0, 12], [-6, 6]], drifted: [[-6, 0], [6, 0], [0, 11]]};
+const MARKS = {
+  accepted: [[0, 0], [6, 6], [0, 12], [-6, 6]],
+  drifted: [[-6, 0], [6, 0], [0, 11]],
+  stopped: [[-4, 0], [4, 0], [4, 8], [-4, 8]],
+  mode: [[0, 0], [9, 5], [0, 10]],
+};
+const MOST_LINES = 40;  // with more marks in view, their lines would hide the series
 
 // The [left, width] of each stretch in which a series of flags is set.
 function stretches(plot, entries, end) {
@@ -45,13 +51,18 @@ function guide(plot, {entries, name, dashed}) {
   if (known.length) plot.label(name, middle(known.at(-1))[1]);
 }
 
+// Each mark is [row, kind], and may have a name as well, which is written up to the next named one.
 function drawMarks(plot, marks) {
-  const {top, bottom} = plot.box;
+  const {top, bottom} = plot.box, named = marks.filter(([, , name]) => name);
   for (const [row, kind] of marks) {
     const x = plot.x(row);
-    plot.line([[x, top], [x, bottom]], FAINT);
+    if (marks.length <= MOST_LINES) plot.line([[x, top], [x, bottom]], "rgba(85, 93, 102, 0.4)");
     plot.shape(MARKS[kind].map(([right, up]) => [x + right, bottom - up]), INK);
   }
+  named.forEach(([row, , name], n) => {
+    const left = plot.x(row) + 4, right = named[n + 1] ? plot.x(named[n + 1][0]) : plot.box.right;
+    plot.text(plot.shortened(name, right - left), left, top - 8, "left");
+  });
 }
 
 // `view` is the first row and the end. `timeText` names a row.
@@ -59,7 +70,8 @@ function drawChart(canvas, view, entries, {colour, guides = [], levels = [], ala
   const all = [entries, ...guides.map(one => one.entries)].flat();
   const values = [...all.flatMap(([, low, high]) => low <= high ? [low, high] : []), ...levels.map(([v]) => v)];
   const range = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
-  const plot = new Plot(canvas, view, values.length ? range : [0, 1]);
+  const margins = marks.some(([, , name]) => name) ? {top: 18} : {};
+  const plot = new Plot(canvas, view, values.length ? range : [0, 1], margins);
   shade(plot, alarm, unseen, view[1]);
   trace(plot, entries, colour, 1.2);
   for (const one of guides) guide(plot, one);

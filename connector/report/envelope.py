@@ -17,9 +17,7 @@ class Envelope:
         self.high = np.zeros((0, columns))
 
     def add(self, times: Integers, values: Floats) -> None:
-        while self.rows + len(times) > self._most * self.stride:
-            self.stride *= 2
-            self._merge(self.times, self.low, self.high, np.arange(len(self.times)) // 2)
+        self._make_room(len(times))
         fresh = (self.rows + np.arange(len(times))) // self.stride
         self._merge(
             np.concatenate((self.times, times)),
@@ -28,6 +26,16 @@ class Envelope:
             np.concatenate((np.arange(len(self.times)), fresh)),
         )
         self.rows += len(times)
+
+    def thin(self, most_buckets: int) -> None:
+        """Keep at most this many buckets from now on."""
+        self._most = max(min(self._most, most_buckets), 1)
+        self._make_room(0)
+
+    def _make_room(self, rows: int) -> None:
+        while self.rows + rows > self._most * self.stride:
+            self.stride *= 2
+            self._merge(self.times, self.low, self.high, np.arange(len(self.times)) // 2)
 
     def _merge(self, times: Integers, low: Floats, high: Floats, buckets: np.ndarray) -> None:
         if len(times):

@@ -1,85 +1,132 @@
-// The report's charts. `data` holds each series as the lows and highs of buckets of rows.
+// The report's charts. `data` holds each mode's series as the lows and highs of buckets of rows.
 const unpack = (text, Kind) => new Kind(Uint8Array.from(atob(text), c => c.charCodeAt(0)).buffer);
-const times = unpack(data.times, Float64Array);
-const lows = unpack(data.low, Float32Array), highs = unpack(data.high, Float32Array);
-const column = name => data.columns.indexOf(name);
-const panels = [];
-let view = [0, data.rows];
 
-// A column's [row, low, high] over the view, with at most one entry for each pixel.
-function visible(index, pixels) {
-  const first = Math.floor(view[0] / data.stride), end = Math.ceil(view[1] / data.stride);
-  const step = Math.max(1, Math.floor((end - first) / pixels)), start = index * times.length;
-  const entries = [];
-  for (let bucket = first; bucket < end; bucket += step) {
-    let low = Infinity, high = -Infinity;
-    for (let at = start + bucket; at < start + Math.min(bucket + step, end); at++) {
-      if (lows[at] < low) low = lows[at];
-      if (highs[at] > high) high = highs[at];
-    }
-    entries.push([Math.max(bucket * data.stride, view[0]), low + data.origins[index], high + data.origins[index]]);
-  }
-  return entries;
-}
-
-function timeText(row) {
-  const at = row => times[Math.min(Math.floor(row / data.stride), times.length - 1)];
-  if (!data.timed) return at(row).toLocaleString("en");
-  const text = new Date(at(row)).toISOString().replace("T", " "), span = at(view[1]) - at(view[0]);
+// A time in milliseconds, as exactly as suits an axis of that span; or else a row's number.
+function clockText(time, span, timed) {
+  if (!timed) return Math.round(time).toLocaleString("en");
+  const text = new Date(time).toISOString().replace("T", " ");
   return span > 2e9 ? text.slice(0, 10) : span > 4e7 ? text.slice(5, 16) : text.slice(11, span > 1e4 ? 19 : 23);
 }
 
-function drawPanel(panel) {
-  const {canvas, index, levels} = panel, pixels = canvas.clientWidth;
-  const named = name => column(name) < 0 ? [] : visible(column(name), pixels);
-  const guides = panel.guides.map(([series, name, dashed]) => ({entries: named(series), name, dashed}));
-  const plot = panel.plot = drawChart(canvas, view, visible(index, pixels), {
-    colour: guides.length === 1 ? PALE_BLUE : BLUE,
-    guides, levels, alarm: named("alarm"), unseen: named("unseen"), marks: data.marks, timeText,
-  });
-  if (view[0] < data.history && data.history < view[1]) {
-    const x = plot.x(data.history), {left, right, top, bottom} = plot.box;
-    plot.line([[x, top], [x, bottom]], INK, [2, 3]);
-    if (canvas.id && x > left + 50) plot.text("Phase I", x - 6, top + 12, "right");
-    if (canvas.id && x < right - 50) plot.text("Phase II", x + 6, top + 12, "left");
+// The charts of one mode, which zoom together. `root` is the element that holds them.
+class Sheet {
+  constructor(root, mode) {
+    Object.assign(this, {root, mode, panels: [], view: [0, mode.rows]});
+    this.times = unpack(mode.times, Float64Array);
+    this.lows = unpack(mode.low, Float32Array);
+    this.highs = unpack(mode.high, Float32Array);
+    this.reset = root.querySelector(".reset");
+    this.reset.onclick = () => this.zoom(0, mode.rows);
+    root.ontoggle = () => this.draw();
+
+    const {LCL, centre, UCL} = mode.limits, ewma = root.querySelector(".ewma");
+    if (this.column("center") < 0) this.addPanel(ewma, "ewma", [[UCL, "UCL", true], [LCL, "LCL", true], [centre, "centre"]]);
+    else this.addPanel(ewma, "ewma", [], [["ucl", "UCL", true], ["lcl", "LCL", true], ["center", "centre"]]);
+    for (const canvas of root.querySelectorAll("[data-score]")) {
+      this.addPanel(canvas, canvas.dataset.score, [[1, "limit", true]]);
+    }
+    for (const canvas of root.querySelectorAll("[data-series]")) {
+      const {series, normal} = canvas.dataset;
+      const limits = (mode.tolerances[series] ?? []).map(offset => [normal, "limit", true, offset]);
+      this.addPanel(canvas, series, mode.levels[series] ?? [], this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
+    }
+  }
+
+  column(name) {
+    return this.mode.columns.indexOf(name);
+  }
+
+  highsOf(name) {
+    const start = this.column(name) * this.times.length;
+    return this.highs.subarray(start, start + this.times.length);
+  }
+
+  // A column's [row, low, high] over the view, with at most one entry for each pixel.
+  visible(index, pixels) {
+    const {view, lows, highs, mode: {stride, origins}} = this;
+    const first = Math.floor(view[0] / stride), end = Math.ceil(view[1] / stride);
+    const step = Math.max(1, Math.floor((end - first) / pixels)), start = index * this.times.length;
+    const entries = [];
+    for (let bucket = first; bucket < end; bucket += step) {
+      let low = Infinity, high = -Infinity;
+      for (let at = start + bucket; at < start + Math.min(bucket + step, end); at++) {
+        if (lows[at] < low) low = lows[at];
+        if (highs[at] > high) high = highs[at];
+      }
+      entries.push([Math.max(bucket * stride, view[0]), low + origins[index], high + origins[index]]);
+    }
+    return entries;
+  }
+
+  timeText(row) {
+    const at = row => this.times[Math.min(Math.floor(row / this.mode.stride), this.times.length - 1)];
+    return clockText(at(row), at(this.view[1]) - at(this.view[0]), data.timed);
+  }
+
+  drawPanel(panel) {
+    const {canvas, index, levels} = panel, pixels = canvas.clientWidth, {view, mode: {marks, history}} = this;
+    const named = name => this.column(name) < 0 ? [] : this.visible(this.column(name), pixels);
+    const guides = panel.guides.map(([series, name, dashed, offset = 0]) => ({
+      entries: named(series).map(([row, low, high]) => [row, low + offset, high + offset]), name, dashed,
+    }));
+    const plot = panel.plot = drawChart(canvas, view, this.visible(index, pixels), {
+      colour: guides[0]?.name === "normal" ? PALE_BLUE : BLUE,
+      guides, levels, alarm: named("alarm"), unseen: named("unseen"), marks, timeText: row => this.timeText(row),
+    });
+    if (view[0] < history && history < view[1]) {
+      const x = plot.x(history), {left, right, top, bottom} = plot.box, isMain = canvas.matches(".tall");
+      plot.line([[x, top], [x, bottom]], INK, [2, 3]);
+      if (isMain && x > left + 50) plot.text("Phase I", x - 6, top + 12, "right");
+      if (isMain && x < right - 50) plot.text("Phase II", x + 6, top + 12, "left");
+    }
+  }
+
+  zoom(from, to) {
+    const {rows, stride} = this.mode, extra = Math.max(0, 10 * stride - (to - from)) / 2;
+    this.view = [Math.max(0, Math.floor(from - extra)), Math.min(rows, Math.ceil(to + extra))];
+    this.reset.disabled = this.view[1] - this.view[0] === rows;
+    for (const panel of this.panels) this.drawPanel(panel);
+  }
+
+  addPanel(canvas, series, levels, guides = []) {
+    const panel = {canvas, index: this.column(series), levels, guides};
+    let start = null;
+    this.panels.push(panel);
+    canvas.style.cursor = "crosshair";
+    canvas.onpointerdown = event => {
+      start = event.offsetX;
+      if (event.isTrusted) canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = event => {
+      if (start === null) return;
+      this.drawPanel(panel);
+      panel.plot.fill(start, 0, event.offsetX - start, panel.plot.box.bottom, "rgba(0, 114, 178, 0.15)");
+    };
+    canvas.onpointerup = canvas.onpointercancel = event => {
+      const ends = [start, event.offsetX].sort((a, b) => a - b), dragged = start !== null && ends[1] - ends[0] > 4;
+      const rows = ends.map(pixel => Math.min(Math.max(panel.plot.valueAt(pixel), this.view[0]), this.view[1]));
+      start = null;
+      this.zoom(...(dragged && event.type === "pointerup" ? rows : this.view));
+    };
+    canvas.ondblclick = () => this.zoom(0, this.mode.rows);
+  }
+
+  // A mode that is folded away is drawn when it is opened.
+  draw() {
+    if (this.root.open === false) return;
+    this.zoom(...this.view);
+    for (const canvas of this.root.querySelectorAll("[data-bars]")) {
+      const {bars} = canvas.dataset;
+      drawBars(canvas, this.mode[bars], bars === "discounts" ? this.mode.discount : undefined);
+    }
   }
 }
 
-function zoom(from, to) {
-  const extra = Math.max(0, 10 * data.stride - (to - from)) / 2;
-  view = [Math.max(0, Math.floor(from - extra)), Math.min(data.rows, Math.ceil(to + extra))];
-  document.getElementById("reset").disabled = view[1] - view[0] === data.rows;
-  panels.forEach(drawPanel);
-}
-
-function addPanel(canvas, series, levels, guides = []) {
-  const panel = {canvas, index: column(series), levels, guides};
-  let start = null;
-  panels.push(panel);
-  canvas.style.cursor = "crosshair";
-  canvas.onpointerdown = event => {
-    start = event.offsetX;
-    if (event.isTrusted) canvas.setPointerCapture(event.pointerId);
-  };
-  canvas.onpointermove = event => {
-    if (start === null) return;
-    drawPanel(panel);
-    panel.plot.fill(start, 0, event.offsetX - start, panel.plot.box.bottom, "rgba(0, 114, 178, 0.15)");
-  };
-  canvas.onpointerup = canvas.onpointercancel = event => {
-    const ends = [start, event.offsetX].sort((a, b) => a - b), dragged = start !== null && ends[1] - ends[0] > 4;
-    const rows = ends.map(pixel => Math.min(Math.max(panel.plot.valueAt(pixel), view[0]), view[1]));
-    start = null;
-    zoom(...(dragged && event.type === "pointerup" ? rows : view));
-  };
-  canvas.ondblclick = () => zoom(0, data.rows);
-}
-
-function drawBars(id, pairs, chosen) {
+function drawBars(canvas, pairs, chosen) {
   if (!pairs?.length) return;
   const xs = pairs.map(([x]) => x), ys = pairs.map(([, y]) => y), gap = (xs.at(-1) - xs[0]) / xs.length || 1;
   const span = [xs[0] - gap, xs.at(-1) + gap];
-  const plot = new Plot(document.getElementById(id), span, [Math.min(0, ...ys), Math.max(0, ...ys)], 16);
+  const plot = new Plot(canvas, span, [Math.min(0, ...ys), Math.max(0, ...ys)], {right: 16});
   const width = Math.max(1, (plot.x(gap) - plot.x(0)) * 0.75);
   if (chosen === undefined) {
     for (const [x, y] of pairs) plot.fill(plot.x(x) - width / 2, plot.y(0), width, plot.y(y) - plot.y(0), BLUE);
@@ -92,30 +139,37 @@ function drawBars(id, pairs, chosen) {
   for (const tick of roundTicks(...span, 6)) plot.tick(tick, numberText(tick));
 }
 
-function drawAll() {
-  zoom(...view);
-  drawBars("discounts", data.discounts, data.discount);
-  drawBars("histogram", data.histogram);
-  drawBars("lags", data.lags);
+const sheets = data.modes.map((mode, n) => new Sheet(document.getElementById(`mode-${n}`), mode));
+const timeline = document.getElementById("timeline");
+const curveButtons = [...document.querySelectorAll("[data-alarm]")];
+let chosenCurve = curveButtons[0];
+
+function showChosenCurve() {
+  if (!chosenCurve) return;
+  for (const button of curveButtons) button.setAttribute("aria-pressed", button === chosenCurve);
+  showCurves(document.getElementById("curves"), data.curves[chosenCurve.dataset.alarm], data.timed ? "s" : "rows");
 }
 
-const {LCL, centre, UCL} = data.limits, ewma = document.getElementById("ewma");
-if (column("center") < 0) addPanel(ewma, "ewma", [[UCL, "UCL", true], [LCL, "LCL", true], [centre, "centre"]]);
-else addPanel(ewma, "ewma", [], [["ucl", "UCL", true], ["lcl", "LCL", true], ["center", "centre"]]);
-for (const canvas of document.querySelectorAll("[data-score]")) {
-  addPanel(canvas, canvas.dataset.score, [[1, "limit", true]]);
+function drawAll() {
+  if (timeline) drawTimeline(timeline, sheets, data);
+  showChosenCurve();
+  for (const sheet of sheets) sheet.draw();
 }
-for (const canvas of document.querySelectorAll("[data-series]")) {
-  const {series, normal} = canvas.dataset;
-  addPanel(canvas, series, data.levels[series] ?? [], column(normal) < 0 ? [] : [[normal, "normal"]]);
-}
-for (const button of document.querySelectorAll("[data-from]")) {
-  const from = +button.dataset.from, to = +button.dataset.to, around = Math.max(60, (to - from) / 4);
+
+for (const button of curveButtons) {
   button.onclick = () => {
-    zoom(from - around, to + around);
-    document.getElementById("reset").scrollIntoView();
+    chosenCurve = button;
+    showChosenCurve();
   };
 }
-document.getElementById("reset").onclick = () => zoom(0, data.rows);
+for (const button of document.querySelectorAll("[data-from]")) {
+  const sheet = sheets[button.dataset.mode];
+  const from = +button.dataset.from, to = +button.dataset.to, around = Math.max(60, (to - from) / 4);
+  button.onclick = () => {
+    sheet.root.open = true;
+    sheet.zoom(from - around, to + around);
+    sheet.reset.scrollIntoView();
+  };
+}
 window.onresize = drawAll;
 drawAll();

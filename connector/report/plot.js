@@ -15,37 +15,50 @@ function numberText(value) {
 }
 
 class Plot {
-  constructor(canvas, [left, right], [bottom, top], rightMargin = 56) {
+  // Without a `range` of values it has no vertical axis.
+  constructor(canvas, [left, right], range, {right: rightMargin = 56, top: topMargin = 4} = {}) {
     const scale = window.devicePixelRatio || 1, {clientWidth: width, clientHeight: height} = canvas;
     [canvas.width, canvas.height] = [width * scale, height * scale];
     this.pen = canvas.getContext("2d");
     this.pen.scale(scale, scale);
     this.pen.font = "11px system-ui, sans-serif";
+    let [bottom, top] = range ?? [0, 1];
     const air = (top - bottom) * 0.07 || 1;
     [bottom, top] = [bottom - air, top + air];
-    const box = this.box = {left: 60, right: width - rightMargin, top: 4, bottom: height - 20};
+    const box = this.box = {left: 60, right: width - rightMargin, top: topMargin, bottom: height - 20};
     this.x = value => box.left + (value - left) / (right - left) * (box.right - box.left);
     this.y = value => box.bottom - (value - bottom) / (top - bottom) * (box.bottom - box.top);
     this.valueAt = pixel => left + (pixel - box.left) / (box.right - box.left) * (right - left);
     this.labelled = [];
-    for (const tick of roundTicks(bottom, top, height / 32)) {
+    for (const tick of range ? roundTicks(bottom, top, height / 32) : []) {
       this.line([[box.left, this.y(tick)], [box.right, this.y(tick)]], "#e8ebee");
       this.text(numberText(tick), box.left - 6, this.y(tick), "right", FAINT);
     }
   }
 
+  // A line of no length is drawn as a dot.
   line(points, colour, dashes = [], width = 1) {
     const pen = this.pen;
     Object.assign(pen, {strokeStyle: colour, lineWidth: width, lineJoin: "round", lineCap: "round"});
     pen.setLineDash(dashes);
     pen.beginPath();
     for (const [x, y] of points) pen.lineTo(x, y);
+    const [x, y] = points[0] ?? [];
+    if (points.length && points.every(point => point[0] === x && point[1] === y)) pen.arc(x, y, width / 2, 0, 2 * Math.PI);
     pen.stroke();
   }
 
   text(words, x, y, align, colour = INK) {
     Object.assign(this.pen, {fillStyle: colour, textAlign: align, textBaseline: "middle"});
     this.pen.fillText(words, x, y);
+  }
+
+  // As much of the words as fits in so many pixels.
+  shortened(words, width) {
+    const fits = text => this.pen.measureText(text).width <= width, letters = [...words].slice(0, 200);
+    if (fits(words)) return words;
+    while (letters.length && !fits(`${letters.join("")}…`)) letters.pop();
+    return letters.length ? `${letters.join("")}…` : "";
   }
 
   fill(left, top, width, height, colour) {

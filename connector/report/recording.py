@@ -1,32 +1,30 @@
 """What a report needs of one stream's run, gathered as the run goes."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
+
 import numpy as np
 
-from driftline import core
-from driftline.core import Floats
-
-from ..stream.events import StreamEvent
-from ..stream.output import Output
-from ..stream.samples import Samples
-from .envelope import Envelope
-from .phase1 import chart_history
-from .series import PlotSeries, series_of
+from ..stream.events import Condition, Kind, StreamEvent, TimedEvent
+from ..stream.output import Charted, Output
+from .mode_recording import ModeRecording
 
 MOST_LISTED = 300  # in each table; the chart shades every alarm
-_MOST_NUMBERS = 500_000  # for each of low and high, which makes about 5 MB of page
-_MOST_BUCKETS = 30_000
-_MOST_LBFS = 50_000
+_MOST_STOPS = 20_000  # that are drawn
+_MOST_HELD = 4_000_000  # numbers, for each of low and high, in all the modes together
 _UNSEEN = "unseen_conditions"
 
 
+@dataclass
 class Episode:
-    """An event with its row, and the event that ended it, if one has."""
+    """An event with its row among those of its mode, and the event that ended it, if one has."""
 
-    def __init__(self, event: StreamEvent, row: int) -> None:
-        self.event = event
-        self.row = row
-        self.end: StreamEvent | None = None
-        self.end_row: int | None = None
+    event: StreamEvent
+    row: int
+    end: StreamEvent | None = None
+    end_row: int | None = None
 
 
 class Episodes:
@@ -35,80 +33,93 @@ class Episodes:
     def __init__(self) -> None:
         self.count = 0
         self.listed: list[Episode] = []
+        self._open: dict[str | None, Episode] = {}  # by reason
 
     def begin(self, event: StreamEvent, row: int) -> None:
         self.count += 1
         if self.count <= MOST_LISTED:
             self.listed.append(Episode(event, row))
+            self._open[event.reason if event.kind == "stale" else None] = self.listed[-1]
 
     def finish(self, event: StreamEvent, row: int) -> None:
-        if 0 < self.count <= MOST_LISTED:
-            self.listed[-1].end = event
-            self.listed[-1].end_row = row
+        if episode := self._open.pop(event.reason if event.kind == "resumed" else None, None):
+            episode.end = event
+            episode.end_row = row
+
+
+@dataclass
+class Stop:
+    """A time for which the machine was not running, in nanoseconds."""
+
+    began: int
+    ended: int | None = None
 
 
 class Recording:
-    def __init__(self, name: str, timed: bool, variables: int) -> None:
+    def __init__(self, name: str, timed: bool) -> None:
         self.name = name
         self.timed = timed
-        self.envelope = Envelope(variables, _MOST_BUCKETS)  # until the baseline says what to draw
-        self.baseline: core.Baseline | None = None
-        self.origins: dict[str, float] = {}  # of each column of the envelope, by its name
-        self.history_rows = self.rows_in_alarm = self.rows_unseen = 0
-        self.lbfs: Floats = np.zeros(0)  # of Phase I or, without it, of the rows in control
+        # Those that have a baseline. A stream without `mode` has the one mode None.
+        self.modes: dict[str | None, ModeRecording] = {}
         self.alarms = Episodes()
         self.accepted = Episodes()
         self.drifts = Episodes()
         self.unseen = Episodes()
-
-    def add_history(self, history: Samples, baseline: core.Baseline) -> None:
-        """Phase I, charted against the baseline that it gave."""
-        points = chart_history(history, baseline)
-        self.history_rows = len(history.times)
-        self.lbfs = points.lbf[:_MOST_LBFS]
-        series = series_of(history, baseline, points)
-        series["alarm"] = PlotSeries(np.zeros(len(history.times)))
-        self._draw(history, baseline, series)
+        self.unwatched = Episodes()  # as a mode was new, or for a machine's other reasons
+        self.stops: list[Stop] = []
+        self.stop_count = 0
 
     def add(self, output: Output) -> None:
-        for history, baseline, _ in output.learned:
-            self.add_history(history, baseline)
-        runs = output.points
+        for history, baseline, mode in output.learned:
+            recorded = self.modes.setdefault(mode, ModeRecording(mode, baseline))
+            if recorded.baseline is baseline:  # the history of a later one has been charted
+                recorded.add_history(history)
+        runs: defaultdict[str | None, list[Charted]] = defaultdict(list)
+        for charted in output.points:
+            mode = charted.spec.mode
+            runs[mode].append(charted)
+            if mode not in self.modes:
+                self.modes[mode] = ModeRecording(mode, charted.baseline)
+        for timed in output.events:
+            self._note(timed.event, self._row_of(timed, runs.get(timed.event.mode, ())))
+            self.note_running(timed.event.kind, timed.time)
+        for mode, own in runs.items():
+            self.modes[mode].add_points(own)
+        for recorded in self.modes.values():
+            recorded.envelope.thin(_MOST_HELD // (len(self.modes) * len(recorded.origins)))
+
+    def note_running(self, kind: Kind, time: int) -> None:
+        """Keep the time of a `stopped` or a `started`. Other kinds are passed over."""
+        if kind == "stopped":
+            self.stop_count += 1
+            if self.stop_count <= _MOST_STOPS:
+                self.stops.append(Stop(time))
+        elif kind == "started" and 0 < self.stop_count <= _MOST_STOPS:
+            self.stops[-1].ended = time
+
+    def _row_of(self, timed: TimedEvent, runs: Sequence[Charted]) -> int:
+        """`runs` are its mode's new points. An event between two rows gets the later one."""
+        recorded = self.modes.get(timed.event.mode)
+        earlier = recorded.envelope.rows if recorded else 0
         if not runs:
-            return
+            return earlier
         times = np.concatenate([charted.samples.times for charted in runs])
-        for event, time in output.events:
-            self._note(event, self.envelope.rows + int(np.argmax(times == time)))
-        for _, samples, baseline, points, _ in runs:
-            series = series_of(samples, baseline, points)
-            self.rows_in_alarm += int(points.alarm.sum())
-            if baseline.given:
-                self.rows_unseen += int(series["unseen"].values.sum())
-            if not self.history_rows and len(self.lbfs) < _MOST_LBFS:
-                self.lbfs = np.concatenate((self.lbfs, points.lbf[~points.alarm]))
-            self._draw(samples, baseline, series)
+        exact = np.flatnonzero(times == timed.time)
+        return earlier + int(exact[0] if len(exact) else np.searchsorted(times, timed.time))
 
     def _note(self, event: StreamEvent, row: int) -> None:
         if event.kind == "raised":
             self.alarms.begin(event, row)
+            self.modes[event.mode].note_alarm(event)
         elif event.kind == "cleared":
             self.alarms.finish(event, row)
             if event.reason == "accepted":
                 self.accepted.begin(event, row)
         elif event.kind == "drifted":
             self.drifts.begin(event, row)
-        elif event.kind == "stale" and event.reason == _UNSEEN:
-            self.unseen.begin(event, row)
-        elif event.kind == "resumed" and event.reason == _UNSEEN:
-            self.unseen.finish(event, row)
-
-    def _draw(
-        self, samples: Samples, baseline: core.Baseline, series: dict[str, PlotSeries]
-    ) -> None:
-        if self.baseline is None:
-            self.baseline = baseline
-            self.origins = {name: one.origin for name, one in series.items()}
-            buckets = min(_MOST_NUMBERS // len(series), _MOST_BUCKETS)
-            self.envelope = Envelope(len(series), buckets)
-        table = np.column_stack([one.values for one in series.values()])
-        self.envelope.add(samples.times, table.clip(-1e37, 1e37))
+        elif event.reason in (_UNSEEN, *get_args(Condition)):
+            episodes = self.unseen if event.reason == _UNSEEN else self.unwatched
+            if event.kind == "stale":
+                episodes.begin(event, row)
+            else:
+                episodes.finish(event, row)

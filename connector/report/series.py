@@ -10,7 +10,7 @@ from driftline.core import FIELDS, Floats
 from ..stream.samples import Samples
 
 _CHARTS = FIELDS[1:]  # all but the raw LBF
-_LIMITS = ("center", "lcl", "ucl")
+LIMITS = ("center", "lcl", "ucl")
 
 
 class PlotSeries(NamedTuple):
@@ -19,7 +19,13 @@ class PlotSeries(NamedTuple):
 
 
 def normal_moves(baseline: core.Baseline) -> bool:
-    return baseline.traits.follows or bool(baseline.given)
+    return baseline.traits.follows or bool(baseline.given or baseline.part_limits)
+
+
+def variable_of(series: str) -> int | None:
+    """The place in `names` of the variable that a series belongs to, if it does to one."""
+    _, _, place = series.partition(" ")
+    return int(place) if place else None
 
 
 def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[str, PlotSeries]:
@@ -28,8 +34,7 @@ def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[s
     origins = _origins(b)
     for j, name in enumerate(b.names):
         series[f"value {j}"] = PlotSeries(samples.rows[:, j], origins[name])
-    if b.traits.follows:
-        series |= {name: PlotSeries(getattr(points, name)) for name in _LIMITS}
+    series |= {name: PlotSeries(getattr(points, name)) for name in LIMITS}
     if b.conditions:
         given = samples.rows.take([b.names.index(name) for name in b.given], axis=1)
         _, unseen = b.conditions.effects(given)

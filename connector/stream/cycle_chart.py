@@ -33,7 +33,8 @@ class CycleChart(StreamChart):
         text = cycle_alarm_text(event.cycle, departures, change.suspects, self._spec.config.units)
         event.message = f"{self._spec.name} {text}"
         variables = dict.fromkeys(one.variable for one in departures if one.variable)
+        shown = list(variables) or model.variables[:1]  # a duration is no one variable's
         event.curves = [
             msgspec.convert(vars(model.curve(cycle, variable)), Curve)
-            for variable in list(variables)[:_MOST_CURVES]
+            for variable in shown[:_MOST_CURVES]
         ]

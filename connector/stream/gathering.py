@@ -7,7 +7,7 @@ from driftline import core
 
 from ..decode.readings import Arrival
 from ..errors import UserError
-from .machine.items import Item, ModeChange
+from .machine.items import Item, ModeChange, Notice
 from .machine.stages import Stages
 from .output import Output
 from .sampler import new_sampler
@@ -31,6 +31,7 @@ class Gathering:
     def __init__(self, spec: Spec, span: tuple[int, int], timed: bool) -> None:
         self.spec = spec
         self.modes: dict[str | None, ModeHistory] = {}
+        self.notices: list[Notice] = []  # such as of its stops
         self.passed = False  # whether the samples have gone beyond the span
         self._span = span
         self._sampler = new_sampler(spec)
@@ -58,6 +59,8 @@ class Gathering:
                 self._mode = item.mode
             elif isinstance(item, Stretch):
                 self._keep(item)
+            elif isinstance(item, Notice) and self._span[0] <= item.time < self._span[1]:
+                self.notices.append(item)
 
     def _keep(self, stretch: Stretch) -> None:
         since, until = self._span

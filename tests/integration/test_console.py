@@ -2,6 +2,7 @@
 
 import time
 
+from tests import machines
 from tests.browser import opened_page, running_console
 from tests.processes import PAPER_V, autoregression
 from tests.servers import eventually, samples
@@ -74,3 +75,22 @@ def test_an_alarm_is_acknowledged_and_accepted_across_a_crash(plant, chromium):
         ("cleared", "accepted", "operator"),
         ("raised", None, None),
     ]
+
+
+def test_a_stopped_press_keeps_its_alarm_and_shows_the_bad_cycle(plant, chromium):
+    press = machines.Press()
+    keys = {"topic": "in", "time": "timestamp", "store_variables": True}
+    plant.configure({"press": machines.KEYS | keys})
+    plant.create("in")
+    messages = press.shots(35) + press.shots(2, 8) + press.idle(3)
+    plant.send("in", [message | {"recipe": NAME} for message in messages])
+    plant.start_worker()
+    with running_console("console", plant.config) as console, opened_page(chromium) as page:
+        page.goto(f"{console.url}#stream=press")
+        page.wait_for_selector("#happening:has-text('is stopped. The alarm stays open')")
+        assert page.inner_text("#state") == "▲ In alarm"
+        assert page.inner_text("#curves figcaption") == f"pressure in cycle 36 of mode {NAME}"
+        page.wait_for_selector("#variables figcaption")
+        address = f"{console.url}api/stream?name=press"
+        eventually(lambda: page.request.get(address).json()["variables"][0]["value"][0])
+        assert page.request.get(address).json()["modes"] == [[0, NAME]]

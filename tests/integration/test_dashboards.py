@@ -29,6 +29,11 @@ ACTIONS = {
     NAMES[1]: [("shelved", None, "new die"), ("unshelved", None, None), ("cleared", "al", "ok")],
     STRANGER: [("unshelved", "al", None), ("shelved", "al", None)],
 }
+# A machine's events, (kind, reason). Only the first is still stopped.
+MACHINES = {
+    NAMES[0]: [("started", None), ("stopped", None)],
+    NAMES[2]: [("stopped", None), ("started", None), ("cleared", "mode_changed")],
+}
 START = 1_767_225_600 * 10**9  # of the dashboards' period
 
 
@@ -46,6 +51,10 @@ def write_events(plant):
             reason = "accepted" if kind == "cleared" else None
             event = new_event(stream, {}, kind, time, f"was {kind}", reason=reason)
             lines.append(event_line(replace(event, by=by, note=note), time))
+    for stream, events in MACHINES.items():
+        for time, (kind, reason) in enumerate(events, START + 3 * 10**12):
+            event = new_event(stream, {}, kind, time, f"has {kind}", reason=reason)
+            lines.append(event_line(replace(event, mode='cap "2"', cycle="17"), time))
     urlopen(f"{plant.influx}/write?db={plant.name}", b"\n".join(lines), timeout=30).close()
 
 
@@ -91,7 +100,7 @@ def stored(plant, measurement, stream):
 
 def test_every_query_finds_data_in_every_column(plant, program):
     queries = [query for panel in program.queries(NAMES[0]).values() for query in panel]
-    assert len(queries) == 9
+    assert len(queries) == 10
     for query in queries:
         rows = plant.query(query)
         assert rows, query
@@ -134,6 +143,11 @@ def test_the_streams_that_are_shelved_now_are_listed(plant, program):
     assert sorted(shown) == sorted((name, f"{name} was shelved") for name in (NAMES[0], STRANGER))
 
 
+def test_the_machines_that_are_stopped_now_are_listed(plant, program):
+    [query] = program.queries(NAMES[0])["All lines: stopped now"]
+    assert [row["stream"] for row in plant.query(query)] == [NAMES[0]]
+
+
 def test_what_operators_did_in_the_period_is_listed_with_who_and_why(plant, program):
     [query] = program.queries(NAMES[0])["All lines: actions and acceptances"]
     shown = [(row["stream"], row["kind"], row["by"], row["note"]) for row in plant.query(query)]
@@ -170,6 +184,7 @@ def test_the_alarm_task_reads_what_the_worker_writes(plant):
     condition = re.search(r"where\(lambda: (.*)\)", script)[1].replace("==", "=")
     events = plant.query(f"SELECT * FROM {measurement} WHERE {condition}")
     assert {event["kind"] for event in events} == {"raised", "cleared", "shelved"}
+    assert [e["stream"] for e in events if e["reason"] == "mode_changed"] == [NAMES[2]]
     assert all(event["id"] and event["message"] and event["stream"] for event in events)
 
 

@@ -11,15 +11,13 @@ from driftline.connector.config.console import ConsoleConfig
 from driftline.connector.config.load import load_config
 from driftline.connector.console import web
 from driftline.connector.console.access import Access
-from driftline.connector.console.board import Board
 from driftline.connector.console.server import listen
-from driftline.connector.demo.stand_ins import MemoryArchive
 from driftline.connector.errors import UserError
 from driftline.connector.influx.sink import Unavailable
 from driftline.connector.state.commands import send_command
-from driftline.connector.state.topic import StateTopic
+from tests.connector.console.room import Room
 from tests.servers import START
-from tests.simulation import World, faulty
+from tests.simulation import faulty
 
 STREAMS = {
     "calm": {},
@@ -30,44 +28,9 @@ STREAMS = {
 SHELVE = {"action": "shelve", "stream": "calm", "seconds": 3600, "by": "operator"}
 
 
-class Room:
-    def __init__(self):
-        self.world = World(STREAMS)
-        self.world.now = START / 1000 + 400
-        self.world.sink = MemoryArchive()
-        self.worker = self.world.worker()
-        self.board = Board(self.world.catalog, self.topic().client, self.world.sink, self.now)
-
-    def now(self):
-        return self.world.now
-
-    def topic(self):
-        return StateTopic(MemoryClient(self.world.broker, transactions=False), "driftline.state")
-
-    def settle(self):
-        self.world.turn(self.worker, turns=10)
-        self.world.settle(self.worker)
-        self.board.refresh()
-
-    def browser(self, host="127.0.0.1", **config):
-        access = Access(ConsoleConfig(**config), host)
-        return web.new_app(self.board, access, self.topic).test_client()
-
-    def get(self, path="streams", **query):
-        return self.browser().get(f"/api/{path}", query_string=query).json
-
-    def states(self, **query):
-        return [(row["name"], row["state"]) for row in self.get(**query)["streams"]]
-
-    def press(self, **press):
-        answer = self.browser().post("/api/commands", json=press).json
-        self.settle()
-        return answer["results"][0]["status"]
-
-
 @pytest.fixture
 def room(monkeypatch):
-    room = Room()
+    room = Room(STREAMS)
     for name, count in (("calm", 300), ("hot", 380), ("new", 100)):
         room.world.send(name, faulty(0)[:count])
     room.settle()
@@ -171,7 +134,7 @@ def test_without_influxdb_a_stream_still_has_its_state(room):
 
 
 def test_before_any_worker_has_run_it_says_so():
-    room = Room()
+    room = Room(STREAMS)
     room.board.refresh()
     assert "no worker of this group has run" in room.get()["warnings"][0]
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from driftline.connector.report.envelope import Envelope
 from driftline.connector.report.page import write_report
 from driftline.connector.report.recording import Recording
+from driftline.connector.stream.output import Learned, Output
 from driftline.connector.stream.samples import Samples
 from driftline.core import Monitor, fit
 from tests import weather
@@ -24,14 +25,14 @@ const inked = canvas => {
   const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
   return pixels.some((red, at) => at % 4 == 0 && red < 20 && pixels[at + 2] > 150);
 };
-const seen = {drawn: [...document.querySelectorAll("canvas")].map(inked), views: [view]};
-const chart = document.getElementById("ewma"), box = chart.getBoundingClientRect();
+const seen = {drawn: [...document.querySelectorAll("canvas")].map(inked), views: [sheets[0].view]};
+const chart = document.querySelector(".tall"), box = chart.getBoundingClientRect();
 for (const [type, x] of [["pointerdown", 200], ["pointermove", 250], ["pointerup", 300]])
   chart.dispatchEvent(new PointerEvent(type, {clientX: box.left + x, clientY: box.top + 50}));
-seen.views.push(view);
-for (const button of [document.querySelector("[data-from]"), document.getElementById("reset")]) {
+seen.views.push(sheets[0].view);
+for (const button of [document.querySelector("[data-from]"), document.querySelector(".reset")]) {
   button?.click();
-  seen.views.push(view);
+  seen.views.push(sheets[0].view);
 }
 Object.assign(seen, {images: document.images.length, text: document.body.innerText,
   overflows: document.documentElement.scrollWidth > innerWidth});
@@ -48,7 +49,7 @@ def browse(chromium, page):
 
 
 def page_data(page):
-    return json.loads(re.search(r"const data = (.*);\n", page.read_text())[1])
+    return json.loads(re.search(r"const data = (.*);\n", page.read_text())[1])["modes"][0]
 
 
 def drawn(data, name):
@@ -156,21 +157,25 @@ def test_a_frozen_sensor_is_called_frozen(report):
 def test_a_long_adaptive_run_with_a_given_variable_stays_small(tmp_path):
     rows = autoregression(0, 20_000, 0, np.eye(52))
     baseline = fit(rows[:2000], method="adaptive", given=["x1"])
-    recording = Recording("wide", False, 52)
+    recording = Recording("wide", False)
     for part in range(5):
         numbers = np.arange(20_000) + 20_000 * part
-        recording.add_history(Samples(numbers, numbers, numbers < 0, rows), baseline)
+        recording.add(
+            Output(learned=[Learned(Samples(numbers, numbers, numbers < 0, rows), baseline)])
+        )
     write_report(recording, page := tmp_path / "report.html")
     assert page.stat().st_size < 10**7
 
 
 def test_a_million_rows_of_52_variables_stay_small_and_hide_no_excursion(chromium, tmp_path):
     rows = autoregression(0, 20_000, 0, np.eye(52))
-    baseline, recording = fit(rows[:500], method="paper", width=9), Recording("wide", False, 52)
+    baseline, recording = fit(rows[:500], method="paper", width=9), Recording("wide", False)
     for part in range(50):
         numbers, batch = np.arange(20_000) + 20_000 * part, rows.copy()
         batch[12_345, 7] = 77 if part == 31 else 0
-        recording.add_history(Samples(numbers, numbers, numbers < 0, batch), baseline)
+        recording.add(
+            Output(learned=[Learned(Samples(numbers, numbers, numbers < 0, batch), baseline)])
+        )
     write_report(recording, page := tmp_path / "report.html")
     assert page.stat().st_size < 10**7
     data = page_data(page)

@@ -1,0 +1,90 @@
+"""One mode's part of a report: its baseline, and its samples with their scores."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from driftline import core
+from driftline.core import Floats, Integers
+
+from ..stream.events import StreamEvent
+from ..stream.output import Charted
+from ..stream.samples import Samples
+from .envelope import Envelope
+from .phase1 import chart_history
+from .series import PlotSeries, series_of
+
+_MOST_NUMBERS = 2_000_000  # that are held, for each of low and high
+_MOST_BUCKETS = 30_000
+_MOST_LBFS = 50_000
+_MOST_SUMMARIES = 8  # that are drawn, where each part has more
+
+
+class ModeRecording:
+    """Its rows are the mode's samples alone: first those of Phase I, and then those charted."""
+
+    def __init__(self, name: str | None, baseline: core.Baseline) -> None:
+        self.name = name
+        self.baseline = baseline  # its first
+        self.relearned = False  # whether another followed, as the sampling interval changed
+        self.envelope = Envelope(0, _MOST_BUCKETS)  # until the first rows say what to draw
+        self.origins: dict[str, float] = {}  # of each column of the envelope, by its name
+        self.history_rows = self.rows_in_alarm = self.rows_unseen = self.alarms = 0
+        self.lbfs: Floats = np.zeros(0)  # of Phase I or, without it, of the rows in control
+        self._blame: Counter[str] = Counter()  # each variable's shares of the alarms, summed
+
+    @property
+    def watched_rows(self) -> int:
+        return self.envelope.rows - self.history_rows
+
+    @property
+    def drawn(self) -> list[str]:
+        """The watched variables that get a chart. Of a part's summaries, those most blamed do.
+
+        Those that no alarm blamed are in the baseline's order, which begins with each mean.
+        """
+        watched = list(self.baseline.watched)
+        if self.baseline.traits.joint or len(watched) <= _MOST_SUMMARIES:
+            return watched
+        return sorted(watched, key=lambda name: -self._blame[name])[:_MOST_SUMMARIES]
+
+    def add_history(self, history: Samples) -> None:
+        """Phase I, charted against the baseline that it gave."""
+        points = chart_history(history, self.baseline)
+        self.history_rows = len(history.times)
+        self.lbfs = points.lbf[:_MOST_LBFS]
+        series = series_of(history, self.baseline, points)
+        series["alarm"] = PlotSeries(np.zeros(len(history.times)))
+        self._keep(history.times, self._table(series))
+
+    def add_points(self, runs: Sequence[Charted]) -> None:
+        tables = []
+        for charted in runs:
+            points = charted.points
+            series = series_of(charted.samples, charted.baseline, points)
+            self.relearned |= charted.baseline is not self.baseline
+            self.rows_in_alarm += int(points.alarm.sum())
+            if self.baseline.given:
+                self.rows_unseen += int(series["unseen"].values.sum())
+            if not self.history_rows and len(self.lbfs) < _MOST_LBFS:
+                self.lbfs = np.concatenate((self.lbfs, points.lbf[~points.alarm]))
+            tables.append(self._table(series))
+        times = np.concatenate([charted.samples.times for charted in runs])
+        self._keep(times, np.concatenate(tables))
+
+    def note_alarm(self, event: StreamEvent) -> None:
+        self.alarms += 1
+        self._blame.update({suspect.name: suspect.share for suspect in event.suspects or ()})
+
+    def _table(self, series: dict[str, PlotSeries]) -> Floats:
+        if not self.origins:
+            self.origins = {name: one.origin for name, one in series.items()}
+            buckets = min(_MOST_NUMBERS // len(series), _MOST_BUCKETS)
+            self.envelope = Envelope(len(series), buckets)
+        # A later baseline may difference other variables, which then have no normal to draw.
+        absent = PlotSeries(np.full(len(series["alarm"].values), np.nan))
+        return np.column_stack([series.get(name, absent).values for name in self.origins])
+
+    def _keep(self, times: Integers, table: Floats) -> None:
+        self.envelope.add(times, table.clip(-1e37, 1e37))
