@@ -286,11 +286,17 @@ class Source(Section):
 
     @cached_property
     def inputs(self) -> list[Input]:
-        """The columns of its raw samples: every field that is read, but for the time."""
+        """The columns of its raw samples: the variables with a path, and then the other fields."""
         cycle = self.cycle
         conditions = [self.running, cycle.while_ if cycle else None]
         names = [*self.mode, *((cycle.id, cycle.step) if cycle else ())]
-        return inputs_of(self.definitions, filter(None, conditions), filter(None, names))
+        inputs = inputs_of(self.definitions, filter(None, conditions), filter(None, names))
+        if self.assemble:  # a counter's rate needs the times of its own readings, not the ticks
+            variables = self.definitions.items()
+            inputs += [
+                Input(n, v.path, "time") for n, v in variables if v.kind == "counter" and v.path
+            ]
+        return inputs
 
     @cached_property
     def paths(self) -> dict[str, str]:

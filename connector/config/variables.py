@@ -85,7 +85,8 @@ def in_full(name: str, variable: str | Variable) -> Variable:
 
 
 # A `word` is text that is only compared, in any case. A `name` is text that is shown.
-InputKind = Literal["number", "word", "name"]
+# A `time` is not read from a field: it is when the assembled value at that path was read.
+InputKind = Literal["number", "word", "name", "time"]
 
 
 class Input(NamedTuple):

@@ -35,6 +35,10 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     values = {key: getattr(baseline, key) for key in _keys(VERSION)}
     plain = msgspec.to_builtins(values, enc_hook=lambda value: value.tolist())
     used = [version for version, keys in _ADDED.items() if any(plain[key] for key in keys)]
+    if baseline.conditions and baseline.conditions.timetable:
+        used.append(3)
+    elif baseline.conditions:
+        del plain["conditions"]["timetable"]  # which version 2 does not have
     version = max(used, default=1)
     return {"format": FORMAT, "version": version, **{key: plain[key] for key in _keys(version)}}
 

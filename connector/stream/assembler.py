@@ -133,6 +133,10 @@ class Assembler:
         """Make the samples that have readings, when no more will come."""
         self._make_before(max(self._state.pending, default=0) + 1, result)
 
+    def newest_held(self) -> list[float]:
+        """The last value of each input, whether or not it has been in a sample."""
+        return [value for _, value in self._state.last]
+
     def held_values(self) -> Iterator[float]:
         """Every value that may yet be in a sample."""
         state = self._state

@@ -50,6 +50,12 @@ class Texts:
         return {code: self.table[code] for code in values if code in self.table}
 
 
+def time_places(config: Source) -> dict[int, int]:
+    """For the place of each input whose readings' times are kept, the place of those times."""
+    places = {one.key: j for j, one in enumerate(config.inputs)}
+    return {places["number", name]: j for (kind, name), j in places.items() if kind == "time"}
+
+
 def saved_inputs(config: Source) -> Sections:
     """The order of a saved row. Nothing is saved if that is just the variables'."""
     keys = [one.key for one in config.inputs]

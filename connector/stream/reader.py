@@ -36,7 +36,7 @@ class Reader:
         self._config = config
         self._has_time = config.has_time
         self._times = config.time_reader()
-        self._inputs = config.inputs
+        self._inputs = [one for one in config.inputs if one.kind != "time"]  # those come last
         self._states = {name: one.states for name, one in config.definitions.items() if one.states}
         self._only_numbers = not self._states and all(one.kind == "number" for one in self._inputs)
         self._values = itemgetter(*(one.path for one in self._inputs))

@@ -68,6 +68,9 @@ class Reorder:
     def holding(self) -> bool:
         return bool(self._state.held)
 
+    def newest_held(self) -> list[float] | None:
+        return self._state.held[-1][1] if self._state.held else None
+
     def held_values(self) -> Iterator[float]:
         return (value for _, row in self._state.held for value in row)
 

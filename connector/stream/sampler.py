@@ -11,7 +11,7 @@ from ..decode.readings import Arrival
 from ..errors import InvalidMessage
 from .assembler import Assembled, Assembler, TagReading
 from .clock import AFTER_GAP, LATE, REPEAT, Clock
-from .inputs import Table, Texts, saved_inputs, saved_places
+from .inputs import Table, Texts, saved_inputs, saved_places, time_places
 from .output import Output, Rejected
 from .reorder import Reorder, Sample
 from .runs import Runs
@@ -64,6 +64,10 @@ class WholeSampler:
             **self.texts.snapshot(self._reorder.held_values()),
             **saved_inputs(self._spec.config),
         }
+
+    def newest_held(self) -> list[float] | None:
+        """The row of the last sample that it has not yet passed on."""
+        return self._reorder.newest_held() if self._reorder else None
 
     def prune_texts(self) -> None:
         """Call this once the texts of the latest samples have been looked up."""
@@ -149,11 +153,12 @@ class WholeSampler:
 class TagSampler:
     """Readings hold some of the variables each, and samples are made at an interval."""
 
-    __slots__ = ("_assembler", "_spec", "texts")
+    __slots__ = ("_assembler", "_spec", "_time_places", "texts")
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._assembler = Assembler(spec.config, spec.settings.fleet)
+        self._time_places = time_places(spec.config)
         self.texts = Texts()
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
@@ -169,6 +174,11 @@ class TagSampler:
         result = Assembled()
         for reading in _readings(self._spec, arrivals, self._assembler.latest, self.texts, output):
             result.offset = reading.offset
+            if places := self._time_places:
+                seconds = reading.time / 1e9
+                reading.values.extend(
+                    [(places[j], seconds) for j, _ in reading.values if j in places]
+                )
             self._assembler.add(reading, result)
         return self._samples(result, output)
 
@@ -198,6 +208,10 @@ class TagSampler:
             **self.texts.snapshot(self._assembler.held_values()),
             **saved_inputs(self._spec.config),
         }
+
+    def newest_held(self) -> list[float] | None:
+        """The row of the last sample that it has not yet passed on."""
+        return self._assembler.newest_held()
 
     def prune_texts(self) -> None:
         """Call this once the texts of the latest samples have been looked up."""

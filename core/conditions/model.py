@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
+from .timetable import Timetable
 
 _MARGIN = 0.1  # of a given variable's range, by which it may pass what the history saw
 
@@ -23,6 +24,7 @@ class Conditions:
     width: float  # of each bump
     radius: float  # conditions further than this from every centre were never seen
     weights: Floats  # a row for the constant, each given variable and each centre
+    timetable: Timetable | None = None  # the effect of a given time, which the rest leaves out
 
     def bounds(self) -> Floats:
         """The lowest and highest value of each given variable that counts as seen."""
@@ -37,12 +39,36 @@ class Conditions:
         from .effects import effects_of  # here, so that reading a baseline loads no numba
 
         limits = np.vstack([self.mean, self.scale, self.bounds()])
-        return effects_of(given, limits, self.centres, self.width, self.radius, self.weights)
+        effects, unseen = effects_of(
+            self._timeless(given), limits, self.centres, self.width, self.radius, self.weights
+        )
+        if self.timetable:
+            hours = given[:, self.timetable.column]
+            unseen |= self.timetable.unseen(hours)
+            effects += self.timetable.effects(hours)
+            effects[unseen] = np.nan
+        return effects, unseen
 
     def nearest(self, given: Floats) -> Floats:
         """The conditions in the history that are most like these."""
-        distances = np.linalg.norm(self.centres - (given - self.mean) / self.scale, axis=1)
-        return np.asarray(self.mean + self.scale * self.centres[distances.argmin()])
+        standard = (self._timeless(given) - self.mean) / self.scale
+        distances = np.linalg.norm(self.centres - standard, axis=1)
+        nearest = np.asarray(self.mean + self.scale * self.centres[distances.argmin()])
+        if table := self.timetable:
+            hour = given[table.column]
+            if (seen := table.nearest(hour)) != hour:  # the time alone explains why it is unseen
+                nearest = given.copy()
+            nearest[table.column] = seen
+        return nearest
+
+    def _timeless(self, given: Floats) -> Floats:
+        """With any time that is not missing set to its mean, where it has no effect."""
+        if self.timetable is None:
+            return given
+        j = self.timetable.column
+        given = given.copy()
+        given[..., j] = np.where(np.isfinite(given[..., j]), self.mean[j], np.nan)
+        return given
 
     def check(self, given: int, watched: int) -> None:
         count = len(self.centres)
@@ -55,3 +81,5 @@ class Conditions:
         finite = all(np.isfinite(array).all() for array in arrays)
         if not (finite and (self.scale > 0).all() and self.width > 0 and self.radius > 0):
             raise InputError("conditions must be finite, with scale, width and radius above 0.")
+        if self.timetable:
+            self.timetable.check(given, watched)

@@ -2,10 +2,13 @@
 
 The effect is a linear term plus Gaussian bumps at the centres of the history's conditions, fitted
 with a ridge. Width and ridge are chosen on stretches of the history that were held out.
+The time of day or of the week has a timetable instead, whose effect is added.
 """
 
 import math
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
@@ -14,6 +17,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Floats
 from ..stats.covariance import constant
 from .model import Conditions
+from .timetable import PERIODS, fit_timetable
 
 _MOST_CENTRES = 60
 _ROWS_A_CENTRE = 25
@@ -25,11 +29,52 @@ _WORTH_BENDING = 0.98  # a weaker ridge must cut the held-out squared error to t
 _LEAST_RADIUS = 0.5  # standard deviations
 
 
-def fit_conditions(given: Floats, watched: Floats) -> tuple[Conditions, Floats]:
+def fit_conditions(
+    given: Floats, watched: Floats, names: Sequence[str] = ()
+) -> tuple[Conditions, Floats]:
     """The conditions, and each row's effects as they were predicted without its own stretch.
 
-    Limits that rest on those allow for the error of the regression.
+    Limits that rest on those allow for the error of the regression. `names` are those of the
+    given variables.
     """
+    for name, period in PERIODS.items():
+        if name in names:
+            return _fit_with_time(given, watched, names.index(name), period)
+    return _fit_bumps(given, watched)
+
+
+def _fit_with_time(
+    given: Floats, watched: Floats, column: int, period: float
+) -> tuple[Conditions, Floats]:
+    """The timetable and the other variables' effect, each fitted to what the other leaves."""
+    hours = given[:, column]
+    timeless = given.copy()
+    timeless[:, column] = 0
+    of_others = np.zeros_like(watched)
+    if has_others := given.shape[1] > 1:
+        # The weather has a daily rhythm too. Only its departures from that show its own effect.
+        departures = [
+            own - own.mean(axis=0) - fit_timetable(hours, own, column, period)[1]
+            for own in (timeless, watched)
+        ]
+        scale = np.where(constant(timeless), np.inf, timeless.std(axis=0))
+        slopes = np.linalg.lstsq(departures[0] / scale, departures[1], rcond=1e-6)[0]
+        of_others = timeless / scale @ slopes
+    for _ in range(1 + has_others):
+        timetable, of_time = fit_timetable(hours, watched - of_others, column, period)
+        conditions, of_others = _fit_bumps(timeless, watched - of_time)
+    is_time = np.arange(given.shape[1]) == column
+    conditions = replace(
+        conditions,
+        mean=np.where(is_time, hours.mean(), conditions.mean),
+        scale=np.where(is_time, period / math.sqrt(12), conditions.scale),
+        high=np.where(is_time, period, conditions.high),
+        timetable=timetable,
+    )
+    return conditions, of_time + of_others
+
+
+def _fit_bumps(given: Floats, watched: Floats) -> tuple[Conditions, Floats]:
     mean = given.mean(axis=0)
     scale = np.where(constant(given), 1e-5 * (np.abs(mean) + (mean == 0)), given.std(axis=0))
     standard = (given - mean) / scale

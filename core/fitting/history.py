@@ -54,7 +54,7 @@ class History:
         readings = samples[:, settings.watched_columns]
         method = settings.traits
         usable = usable_rows(readings, method) & ~np.isnan(given).any(axis=1)
-        conditions, levels = _explained(given, readings, usable)
+        conditions, levels = _explained(given, settings.given, readings, usable)
         rows = _differenced(levels, settings, after_gap)
         complete = usable_rows(rows, method)
         require_rows(rows[complete], settings.watched, method)
@@ -65,7 +65,7 @@ class History:
             flags[complete] = outlying_alone(rows[complete])
         if exclude_outliers and conditions and flags.any():
             require_rows(rows[complete & ~flags], settings.watched, method)
-            conditions, levels = _explained(given, readings, usable & ~flags)
+            conditions, levels = _explained(given, settings.given, readings, usable & ~flags)
             rows = _differenced(levels, settings, after_gap)
         (kept,) = np.nonzero(usable_rows(rows, method) & ~(flags & exclude_outliers))
         require_rows(rows[kept], settings.watched, method)
@@ -119,7 +119,9 @@ def wanderers(
     """The watched variables whose level the history cannot pin down."""
     complete = filled(raw[usable_rows(raw, method)]).clip(-_ABSURD, _ABSURD)
     own = np.isin(names, watched)
-    _, levels = _explained(complete[:, ~own], complete[:, own], np.ones(len(complete), np.bool_))
+    given = tuple(name for name in names if name not in watched)
+    usable = np.ones(len(complete), np.bool_)
+    _, levels = _explained(complete[:, ~own], given, complete[:, own], usable)
     return tuple(watched[j] for j in np.flatnonzero(wandering(levels)))
 
 
@@ -167,13 +169,13 @@ def _within_reach(raw: Floats, names: tuple[str, ...], exclude_outliers: bool) -
 
 
 def _explained(
-    given: Floats, readings: Floats, usable: np.ndarray
+    given: Floats, names: tuple[str, ...], readings: Floats, usable: np.ndarray
 ) -> tuple[Conditions | None, Floats]:
     """The conditions, if there are given variables, and the readings less their effect."""
     if not given.shape[1]:
         return None, readings
     effects = np.full(readings.shape, np.nan)
-    conditions, effects[usable] = fit_conditions(given[usable], filled(readings[usable]))
+    conditions, effects[usable] = fit_conditions(given[usable], filled(readings[usable]), names)
     return conditions, readings - effects
 
 

@@ -114,6 +114,21 @@ class Deriver:
         self._sampler.prune_texts()
         return Stretch(samples._replace(rows=self._rows(values, samples)), labels)
 
+    def holds_a_stop(self) -> bool:
+        """Whether the machine is stopped in a sample that `assemble` or `reorder` still holds.
+
+        Only a later message releases that sample, and a stopped machine may send none.
+        """
+        plan = self._plan
+        if not plan.running or (row := self._sampler.newest_held()) is None:
+            return False
+        inputs = np.array(row).reshape(-1, 1)
+        values: dict[str, Floats] = {}
+        for name in plan.before_running:
+            is_rate = name in self._counters
+            values[name] = np.full(1, np.nan) if is_rate else self._read(name, inputs, values)
+        return bool(self._condition(plan.running, inputs, values)[0] == 0)
+
     def snapshot(self) -> Sections:
         state = {name: one.snapshot() for name, one in self._stateful().items()}
         return {"derive": msgspec.msgpack.encode((self._stopped, state))} if state else {}
@@ -138,14 +153,19 @@ class Deriver:
         breaks: NDArray[np.bool_],
     ) -> Floats:
         """A variable as expressions see it: a counter is its rate, and an angle is as read."""
-        if formula := self._plan.variables[name].formula:
-            value = parsed(formula).evaluate(self._operands(formula, inputs, values, name))
-        else:
-            value = inputs[self._plan.places["number", name]]
+        value = self._read(name, inputs, values)
         if name not in self._counters:
             return value
         times = samples.times if self._timed else samples.times * _SECOND
-        return self._counters[name].rates(value, times, breaks)
+        read_at = times
+        if (place := self._plan.places.get(("time", name))) is not None:
+            read_at = (np.nan_to_num(inputs[place]) * _SECOND).astype(np.int64)
+        return self._counters[name].rates(value, read_at, times, breaks)
+
+    def _read(self, name: str, inputs: Floats, values: dict[str, Floats]) -> Floats:
+        if formula := self._plan.variables[name].formula:
+            return parsed(formula).evaluate(self._operands(formula, inputs, values, name))
+        return np.asarray(inputs[self._plan.places["number", name]])
 
     def _condition(self, expression: str, inputs: Floats, values: dict[str, Floats]) -> Floats:
         return parsed(expression).holds(self._operands(expression, inputs, values))
