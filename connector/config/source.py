@@ -25,6 +25,7 @@ from ..errors import InvalidMessage
 from .base import Duration, Invalid, Section, TagName, Text, Topic, suggestion
 from .machine import CycleConfig
 from .variables import (
+    DEGREES,
     ExpressionText,
     Input,
     PathOrVariable,
@@ -283,6 +284,12 @@ class Source(Section):
     def definitions(self) -> dict[str, Variable]:
         """`variables`, with each one as a section."""
         return {name: in_full(name, variable) for name, variable in self.variables.items()}
+
+    @cached_property
+    def angles(self) -> dict[str, float]:
+        """The period of each variable that is an angle."""
+        variables = self.definitions.items()
+        return {name: one.period or DEGREES for name, one in variables if one.kind == "angle"}
 
     @cached_property
     def inputs(self) -> list[Input]:

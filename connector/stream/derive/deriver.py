@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from driftline.core import Floats
 
 from ...config.expression import Columns, Operand, parsed
-from ...config.variables import DEGREES, formula_order, is_variable
+from ...config.variables import formula_order, is_variable
 from ...decode.words import LONGEST_NAME
 from ...errors import UserError
 from ..sampler import Sampler
@@ -87,9 +87,7 @@ class Deriver:
         self._stopped = False  # whether `running` was false at the last sample
         variables = plan.variables.items()
         self._counters = {n: Counter(v.period) for n, v in variables if v.kind == "counter"}
-        self._angles = {
-            n: Unwrapper(v.period or DEGREES) for n, v in variables if v.kind == "angle"
-        }
+        self._angles = {name: Unwrapper(period) for name, period in spec.config.angles.items()}
 
     def take(self, samples: Samples) -> Stretch:
         """`samples` are those that the sampler has just given."""

@@ -1,0 +1,77 @@
+"""Putting each angle on the turn that is centred on its normal, so that the chart sees no wrap.
+
+The centre comes from the baseline, so it needs no state and no place in a file: `fit`, a later
+`replay` and a restarted worker all use the same one, and each mode has its own. An angle that is
+differenced is left as the derive stage gave it, with each step the short way round.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from driftline import core
+from driftline.core import Floats
+
+from ...config.stream import StreamConfig
+from ..stretch import Stretch
+
+_MOVE_WITH_LEVEL = slice(0, 3)  # of a cycle's statistics: its level, least and greatest
+
+
+def for_chart(stretch: Stretch, config: StreamConfig, baseline: core.Baseline) -> Stretch:
+    """The stretch as this baseline charts it."""
+    if not config.angles:
+        return stretch
+    centres = {
+        name: _centre_in(baseline, name)
+        for name in config.angles
+        if name not in baseline.differenced
+    }
+    return _centred(stretch, config, centres)
+
+
+def for_fit(history: Stretch, config: StreamConfig, differenced: Collection[str]) -> Stretch:
+    """The history with each angle centred on its target, or else on its mean direction."""
+    centres = {}
+    for name, period in config.angles.items():
+        j = config.columns.index(name)
+        if name in differenced:
+            continue
+        target = config.target.mean
+        centres[name] = target[j] if target else _mean_direction(history.samples.rows[:, j], period)
+    return _centred(history, config, centres) if centres else history
+
+
+def _mean_direction(angles: Floats, period: float) -> float:
+    radians = angles[np.isfinite(angles)] * (2 * np.pi / period)
+    direction = np.arctan2(np.sin(radians).sum(), np.cos(radians).sum())
+    return float(direction * period / (2 * np.pi) % period)
+
+
+def _centre_in(baseline: core.Baseline, name: str) -> float:
+    if (seen := baseline.conditions) and name in baseline.given:
+        j = baseline.given.index(name)
+        return float(seen.low[j] + seen.high[j]) / 2
+    return float(baseline.mean[baseline.watched.index(name)])
+
+
+def _centred(stretch: Stretch, config: StreamConfig, centres: Mapping[str, float]) -> Stretch:
+    rows = stretch.samples.rows
+    shifts = np.zeros_like(rows)
+    for name, centre in centres.items():
+        j = config.columns.index(name)
+        period = config.angles[name]
+        shifts[:, j] = np.nan_to_num(np.rint((centre - rows[:, j]) / period)) * period
+    samples = stretch.samples._replace(rows=rows + shifts)
+    return stretch._replace(samples=samples, cycles=_shifted(stretch.cycles, shifts))
+
+
+def _shifted(cycles: Sequence["core.Cycle"], shifts: Floats) -> list["core.Cycle"]:
+    """A cycle is moved as a whole, as its curve may sweep more than half a turn."""
+    moved = []
+    for cycle, shift in zip(cycles, shifts, strict=False):
+        statistics = cycle.statistics.copy()
+        statistics[:, _MOVE_WITH_LEVEL] += shift
+        moved.append(replace(cycle, means=cycle.means + shift, statistics=statistics))
+    return moved
