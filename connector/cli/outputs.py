@@ -11,9 +11,11 @@ from rich.table import Table
 from driftline.core import Adaptation, Baseline, Conditions
 
 from ..config.stream import StreamConfig
+from ..config.variables import CALENDAR
 from ..errors import UserError
 from ..files.baselines import Loaded
 from ..history.sources.members import files_of, is_data
+from ..stream.derive.calendar import clock_text
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -126,8 +128,17 @@ def _limits_table(b: Baseline) -> Table:
 def _print_given(names: tuple[str, ...], conditions: Conditions) -> None:
     table = Table("given", "lowest", "highest", box=None, pad_edge=False)
     for name, low, high in zip(names, conditions.low, conditions.high, strict=True):
-        table.add_row(name, f"{low:.6g}", f"{high:.6g}")
+        if name in CALENDAR:
+            table.add_row(name, "", "")
+        else:
+            table.add_row(name, f"{low:.6g}", f"{high:.6g}")
     Console(markup=False, emoji=False, highlight=False).print(table, "")
+    if timetable := conditions.timetable:
+        name = names[timetable.column]
+        minutes = 60 * timetable.period / len(timetable.levels)
+        print(f"The effect of {name} is learned in slots of {minutes:,.0f} minutes.")
+        for start, end in timetable.gaps.reshape(-1, 2).tolist():
+            print(f"The history never saw {clock_text(name, start)} to {clock_text(name, end)}.")
     print("Given variables explain the others, and are not watched. Normal is under their mean.")
 
 

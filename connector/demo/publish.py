@@ -50,6 +50,11 @@ def publish_simulated(path: Path, rate: float, count: int | None) -> None:
 def _samples(
     name: str, stream: StreamConfig, baseline: Baseline | None, seed: int
 ) -> Iterator[Floats]:
+    if stream.derives:
+        raise UserError(
+            f"streams.{name}: only plain variables can be simulated, without `running`, `mode`, "
+            "`cycle`, a `kind`, a `formula` or a given time."
+        )
     mean = stream.target.mean
     covariance = stream.target.matrix()
     first_fault = 300 * (seed + 1)

@@ -110,13 +110,14 @@ def _same_period(configured: int | float | str | None, samples: float | None) ->
 
 
 def _same_mean(mean: list[float], baseline: Baseline) -> bool:
-    fitted = np.array(baseline.configured_mean or baseline.mean)
+    fitted = np.array(baseline.configured_mean or baseline.mean)[: len(mean)]  # without a time
     if fitted.shape != np.shape(mean):
         return False
-    levels = [name not in baseline.differenced for name in baseline.variables]
+    levels = [name not in baseline.differenced for name in baseline.variables[: len(mean)]]
     return np.allclose(np.array(mean)[levels], fitted[levels], atol=0)
 
 
 def _same_covariance(matrix: list[list[float]], baseline: Baseline) -> bool:
     fitted = np.array(baseline.configured_covariance or baseline.covariance)
+    fitted = fitted[: len(matrix), : len(matrix)]  # without a time
     return fitted.shape == np.shape(matrix) and np.allclose(matrix, fitted, atol=0)

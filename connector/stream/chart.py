@@ -11,6 +11,7 @@ from driftline import core
 from driftline.core import Integers, Recent, group_of, update_together
 
 from ..decode.times import format_time
+from .derive.centring import with_real_angles
 from .events import (
     EventFactory,
     EventsByRun,
@@ -73,6 +74,7 @@ class StreamChart:
         change = self._monitor.accept()
         if change is None:
             return Moved([], "")
+        change = with_real_angles(change, self._spec.config, self.baseline)
         times = self._recent_times()
         suspects = self._suspects(change, times)
         self._onsets.note(change, int(times[-1]))
@@ -176,6 +178,7 @@ class StreamChart:
 
     def _event(self, change: core.Event, samples: Samples, row: int, times: Integers) -> TimedEvent:
         """`times` are those of the last rows, up to the event's own."""
+        change = with_real_angles(change, self._spec.config, self.baseline)
         began = self._onsets.of_event(change, times)
         since = None
         if began is not None and self._spec.config.has_time:

@@ -10,6 +10,7 @@ from driftline import core
 from ..broker.client import Partition
 from .announced import Acceptance, Announced
 from .chart import StreamChart
+from .derive.centring import for_chart
 from .events import Condition, TimedEvent
 from .history import Fitter, Phase1Samples
 from .liveness import Liveness
@@ -64,6 +65,10 @@ class Charting:
     @property
     def chart(self) -> StreamChart | None:
         return self.modes.present.chart
+
+    @property
+    def holds_a_stop(self) -> bool:
+        return bool(self._stages and self._stages.holds_a_stop())
 
     @property
     def has_queue(self) -> bool:
@@ -273,8 +278,13 @@ class Charting:
 
     @staticmethod
     def _chart_stretches(stretches: Mapping["Charting", Stretch], output: Output) -> None:
-        runs = Runs.joined([stretch.samples for stretch in stretches.values()])
-        Charting._chart_all(list(stretches), runs, list(stretches.values()), output)
+        centred = [
+            for_chart(stretch, one.modes.present.spec.config, chart.baseline)
+            for one, stretch in stretches.items()
+            if (chart := one.chart)
+        ]
+        runs = Runs.joined([stretch.samples for stretch in centred])
+        Charting._chart_all(list(stretches), runs, centred, output)
 
     @staticmethod
     def _chart_all(

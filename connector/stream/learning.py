@@ -1,16 +1,19 @@
 """Phase I as the config describes it: durations become samples, and then `core.fit` runs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from driftline import core
 
 from ..config.stream import StreamConfig
 from .clock import GAP
+from .derive.centring import for_fit
 from .samples import Samples
+from .stretch import Stretch
 
 _UNSEEN_GAPS = 4
 
@@ -40,11 +43,12 @@ def learn(
         if isinstance(settings[key], float):  # seconds
             samples = settings[key] / _interval(history, timed, key)
             settings[key] = max(1, math.ceil(samples - 1e-6))
-    mean = config.target.mean
-    covariance = config.target.matrix()
-    fit = partial(core.fit_cycles, cycles) if cycles else partial(core.fit, history.rows)
-    try:
-        return fit(
+    mean, covariance = _targets(config, history)
+
+    def fit(differenced: Collection[str]) -> core.Baseline:
+        samples, _, turned = for_fit(Stretch(history, {}, cycles), config, differenced)
+        method = partial(core.fit_cycles, turned) if cycles else partial(core.fit, samples.rows)
+        return method(
             list(config.columns),
             mean,
             covariance,
@@ -52,11 +56,39 @@ def learn(
             after_gap=history.after_gap,
             progress=progress,
         )
+
+    differenced = chart.difference if isinstance(chart.difference, list) else []
+    if chart.difference is True:
+        differenced = [name for name in config.variables if name not in chart.given]
+    try:
+        baseline = fit(differenced)
+        # Only the fit knows which angles `auto` differences, and those must not be centred.
+        if any(name in config.angles and name not in differenced for name in baseline.differenced):
+            settings["difference"] = [n for n in config.variables if n in baseline.differenced]
+            baseline = fit(settings["difference"])
+        return baseline
     except np.linalg.LinAlgError as error:
         raise core.InputError(
             f"the history is too close to degenerate ({error}). Remove any variable that hardly "
             "moves, or that follows from the others."
         ) from None
+
+
+def _targets(config: StreamConfig, history: Samples) -> tuple[list[float] | None, ArrayLike | None]:
+    """μ and V for all the columns. A given time has its own mean, and is unrelated to the rest."""
+    mean = config.target.mean
+    covariance = config.target.matrix()
+    if not config.calendar:
+        return mean, covariance
+    count = len(config.variables)
+    hours = history.rows[:, count:]
+    if mean is not None:
+        mean = [*mean, *hours.mean(axis=0).tolist()]
+    if covariance is None:
+        return mean, None
+    whole = np.eye(len(config.columns))
+    whole[:count, :count] = covariance
+    return mean, whole
 
 
 def _interval(history: Samples, timed: bool, key: str) -> float:

@@ -3,7 +3,7 @@
 All times here are the worker's, in seconds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -140,12 +140,20 @@ class Liveness:
         elif stale.until in ("sample", "caught_up") and sampled:
             announced.resume("is charted again", now, output)
 
-    def check(self, announced: Announced, view: PartitionView, output: Output) -> None:
+    def check(
+        self,
+        announced: Announced,
+        view: PartitionView,
+        output: Output,
+        holds_a_stop: Callable[[], bool],
+    ) -> None:
+        """`holds_a_stop` says whether a stop is waiting for a later message to release it."""
         stale = announced.stale
         if stale is None or stale.until == "message":
             fault = self._fault(view)
             if not (fault or stale or announced.stopped):  # a stopped machine may well be silent
-                fault = self._silence(view)
+                silence = self._silence(view)
+                fault = None if silence and holds_a_stop() else silence
             if fault:
                 announced.go_stale(*fault, view.now, output)
         elif stale.until == "stored" and self._stored:

@@ -9,6 +9,7 @@ from driftline import core
 from driftline.core import Floats, JointPoints
 
 from ..errors import InvalidMessage
+from .derive.centring import for_chart
 from .events import TimedEvent
 from .runs import Runs
 from .samples import Samples
@@ -66,6 +67,7 @@ class Learned(NamedTuple):
     def of(
         cls, spec: Spec, history: Samples, cycles: Sequence["core.Cycle"], baseline: core.Baseline
     ) -> "Learned":
+        history, _, cycles = for_chart(Stretch(history, {}, cycles), spec.config, baseline)
         return cls(
             summarised(history, cycles, baseline) if cycles else history, baseline, spec.mode
         )

@@ -6,6 +6,10 @@ from collections.abc import Mapping, Sequence
 from driftline import core
 from driftline.core import Baseline, Event, Suspect, listed
 
+from ..config.variables import CALENDAR
+from .derive.calendar import clock_text
+from .derive.centring import AngleSuspect
+
 
 def event_text(event: Event, baseline: Baseline, since: str | None) -> str:
     """What follows the stream's name. `since` is when the change began, if samples have times."""
@@ -105,8 +109,13 @@ def _drifted(suspects: Sequence[Suspect], baseline: Baseline, since: str | None)
 def _unseen(suspects: Sequence[Suspect]) -> str:
     conditions = []
     for suspect in suspects:
-        value, nearest = _told_apart(suspect.value, suspect.target)
-        conditions.append(f"{suspect.name} is {value} (the nearest seen is {nearest})")
+        name = suspect.name
+        value, nearest = _told_apart(suspect)
+        if name in CALENDAR:
+            value = clock_text(name, suspect.value)
+            nearest = clock_text(name, suspect.target)
+            name = "the time"
+        conditions.append(f"{name} is {value} (the nearest seen is {nearest})")
     return (
         f"is not being charted, as its history never saw these conditions: {listed(conditions)}. "
         "If they are usual, fit again on a history that has them"
@@ -148,7 +157,7 @@ def _departure(departure: "core.Departure", units: Mapping[str, str]) -> str:
 
 
 def _change(s: Suspect, reference: str, with_values: bool) -> str:
-    gap = s.value - s.target
+    gap = _gap(s)
     if s.change == "frozen":
         return f"{s.name} is frozen at {s.value:.10g}"
     if s.change == "spread":
@@ -163,14 +172,20 @@ def _change(s: Suspect, reference: str, with_values: bool) -> str:
         return f"{s.name} is {_number(abs(s.shift))} {side} than the other readings imply"
     text = f"{s.name} is {_number(abs(gap))} {'above' if gap > 0 else 'below'} {reference}"
     if with_values:
-        value, target = _told_apart(s.value, s.target)
+        value, target = _told_apart(s)
         text += f" ({value} against {target})"
     return text
 
 
-def _told_apart(first: float, second: float) -> tuple[str, str]:
-    """Two numbers, with the decimals that show two digits of their difference."""
-    gap = abs(first - second)
+def _gap(s: Suspect) -> float:
+    return s.gap if isinstance(s, AngleSuspect) else s.value - s.target
+
+
+def _told_apart(s: Suspect) -> tuple[str, str]:
+    """Its value and its target, with the decimals that show two digits of their difference."""
+    first = s.value
+    second = s.target
+    gap = abs(_gap(s))
     if not 1e-7 < gap < 1e9 or abs(first) >= 1e9:
         return f"{first:.10g}", f"{second:.10g}"
     decimals = max(1 - math.floor(math.log10(gap)), 0)

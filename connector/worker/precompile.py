@@ -14,6 +14,7 @@ _STREAMS: tuple[dict[str, object], ...] = (
     {"chart": {"arl": 100, "given": "c"}},
     {"chart": _ADAPTIVE, "assemble": {"interval": "1s"}},
     {"chart": _ADAPTIVE | {"given": "c"}},
+    {"chart": {"arl": 100}, "variables": {"a": "a", "b": "b", "c": {"kind": "counter"}}},
 )
 
 

@@ -14,6 +14,7 @@ _HOUR = 60 * _MINUTE
 _DAY = 24 * _HOUR
 _QUARTER = 15 * _MINUTE  # clocks change on a quarter of an hour
 _SINCE_MONDAY = 3 * _DAY  # 1 January 1970 was a Thursday
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def hours(name: str, times: Integers, zone: tzinfo) -> Floats:
@@ -28,3 +29,14 @@ def _offset(zone: tzinfo, quarter: int) -> int:
     """Nanoseconds by which the zone is ahead of UTC in this quarter of an hour."""
     offset = datetime.fromtimestamp(quarter * (_QUARTER // 10**9), zone).utcoffset()
     return round(offset.total_seconds()) * 10**9 if offset else 0
+
+
+def clock_text(name: str, hour: float) -> str:
+    """One of those values as people say it.
+
+    >>> clock_text("$time_of_week", 126.5), clock_text("$time_of_day", 6.5)
+    ('Saturday 06:30', '06:30')
+    """
+    day, minutes = divmod(round(hour * 60), 24 * 60)
+    clock = f"{minutes // 60:02}:{minutes % 60:02}"
+    return clock if name == TIME_OF_DAY else f"{_DAYS[day % 7]} {clock}"

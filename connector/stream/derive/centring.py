@@ -6,7 +6,7 @@ differenced is left as the derive stage gave it, with each step the short way ro
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,3 +75,30 @@ def _shifted(cycles: Sequence["core.Cycle"], shifts: Floats) -> list["core.Cycle
         statistics[:, _MOVE_WITH_LEVEL] += shift
         moved.append(replace(cycle, means=cycle.means + shift, statistics=statistics))
     return moved
+
+
+@dataclass(frozen=True)
+class AngleSuspect(core.Suspect):
+    """Its `value` and `target` are within the first turn, so the wrap may lie between them."""
+
+    gap: float  # from the target to the value
+
+
+def with_real_angles(
+    change: core.Event, config: StreamConfig, baseline: core.Baseline
+) -> core.Event:
+    """The event, with its suspects' angles as an instrument shows them."""
+    if not config.angles:
+        return change
+    suspects = []
+    for suspect in change.suspects:
+        variable: str | None = suspect.name
+        if baseline.cycles:
+            summary = baseline.cycles.summaries[suspect.name]
+            variable = summary.variable if summary.what in ("level", "least", "greatest") else None
+        if variable in config.angles and suspect.name not in baseline.differenced:
+            period = config.angles[variable]
+            angles = {"value": suspect.value % period, "target": suspect.target % period}
+            suspect = AngleSuspect(**vars(suspect) | angles, gap=suspect.value - suspect.target)
+        suspects.append(suspect)
+    return replace(change, suspects=tuple(suspects))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from ...errors import UserError
-from ..derive import Deriver
+from ..derive.deriver import Deriver
 from ..events import Condition
 from ..output import Output
 from ..sampler import Sampler
@@ -56,6 +56,10 @@ class Stages:
 
     def conditions(self) -> set[Condition]:
         return {condition for stage in self._stages if (condition := stage.condition)}
+
+    def holds_a_stop(self) -> bool:
+        """Whether the sampler has yet to pass on the sample in which the machine stopped."""
+        return self._deriver.holds_a_stop()
 
     def take(self, samples: Samples, output: Output) -> list[Item]:
         """`samples` are the sampler's latest."""
