@@ -38,7 +38,7 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     if baseline.conditions and baseline.conditions.timetable:
         used.append(3)
     elif baseline.conditions:
-        del plain["conditions"]["timetable"]  # which version 2 does not have
+        plain["conditions"].pop("timetable", None)  # which version 2 does not have
     version = max(used, default=1)
     return {"format": FORMAT, "version": version, **{key: plain[key] for key in _keys(version)}}
 

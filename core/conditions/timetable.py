@@ -107,11 +107,11 @@ def _best_fit(hours: Floats, values: Floats, period: float, counts: list[int]) -
     least = np.inf
     for count in counts:
         slots, positions = _slots(hours, period, count)
-        weights = _usual(values, slots, count)
+        weights = _usual(values, slots, count).astype(np.float64)
         terms = weights * np.array(
             [positions**0, positions, positions**2, values, positions * values]
         )
-        sums = np.array([np.bincount(slots, term, count) for term in terms])
+        sums = np.array([np.bincount(slots, term, count) for term in terms], np.float64)
         apart = _without_own_fold(terms, slots, stretches, count)
         # A slot that only one stretch has, as in a history of a single week, can only be tested
         # on rows from that same stretch.

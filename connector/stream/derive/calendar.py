@@ -21,7 +21,7 @@ def hours(name: str, times: Integers, zone: tzinfo) -> Floats:
     quarters, places = np.unique(times // _QUARTER, return_inverse=True)
     offsets = np.array([_offset(zone, quarter) for quarter in quarters.tolist()], np.int64)
     period = _DAY if name == TIME_OF_DAY else 7 * _DAY
-    return (times % period + offsets[places] + _SINCE_MONDAY) % period / _HOUR
+    return np.asarray((times % period + offsets[places] + _SINCE_MONDAY) % period / _HOUR)
 
 
 @lru_cache(256)

@@ -98,7 +98,7 @@ def with_real_angles(
             variable = summary.variable if summary.what in ("level", "least", "greatest") else None
         if variable in config.angles and suspect.name not in baseline.differenced:
             period = config.angles[variable]
-            angles = {"value": suspect.value % period, "target": suspect.target % period}
-            suspect = AngleSuspect(**vars(suspect) | angles, gap=suspect.value - suspect.target)
+            real = replace(suspect, value=suspect.value % period, target=suspect.target % period)
+            suspect = AngleSuspect(**vars(real), gap=suspect.value - suspect.target)
         suspects.append(suspect)
     return replace(change, suspects=tuple(suspects))

@@ -196,7 +196,7 @@ class Deriver:
             changed[1:] |= bits[1:] != bits[:-1]
         parts = [self._sampler.texts.of(codes[changed].tolist()) for codes in columns]
         names = parts[0] if len(parts) == 1 else [_joined(own) for own in zip(*parts, strict=True)]
-        return np.array(names, object)[changed.cumsum() - 1]
+        return np.array(names, object).take(changed.cumsum() - 1)
 
     def _rows(self, values: dict[str, Floats], samples: Samples) -> Floats:
         plan = self._plan
