@@ -89,6 +89,7 @@ class Expression:
         tree = self._parse()
         self._words = self._compared_with_text(tree)
         self._term = self._build(tree)
+        self._is_condition = _is_condition(tree)
         if not self.operands:
             raise ValueError("names no field, so it would never change.")
 
@@ -103,7 +104,8 @@ class Expression:
 
     def holds(self, columns: Columns) -> Floats:
         """As a condition: 1, 0 or NaN for each row. Any number but 0 counts as true."""
-        return np.asarray(_truth(self.evaluate(columns)))
+        values = self.evaluate(columns)
+        return values if self._is_condition else _truth(values)
 
     def _stand_in(self, match: re.Match[str]) -> str:
         if match[1] is None:
@@ -191,19 +193,23 @@ class Expression:
             case ast.UnaryOp(op=ast.USub()):
                 return _applied(np.negative, [self._build(node.operand)])
             case ast.UnaryOp(op=ast.Not()):
-                return _negated(self._build(node.operand))
+                return _negated(self._condition(node.operand))
             case ast.BinOp(op=operator) if type(operator) in _ARITHMETIC:
                 sides = [self._build(node.left), self._build(node.right)]
                 return _applied(_ARITHMETIC[type(operator)], sides)
             case ast.BoolOp(op=operator):
                 join = _all if isinstance(operator, ast.And) else _any
-                return join([self._build(value) for value in node.values])
+                return join([self._condition(value) for value in node.values])
             case ast.Compare():
                 pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
                 return _all([self._compare(node, operator, *sides) for operator, sides in pairs])
             case ast.Call():
                 return self._call(node)
         raise self._refusal(node, f"which an expression cannot hold. {self._hint()}")
+
+    def _condition(self, node: ast.expr) -> _Term:
+        term = self._build(node)
+        return term if _is_condition(node) else lambda columns: _truth(term(columns))
 
     def _call(self, node: ast.Call) -> _Term:
         function = _FUNCTIONS.get(node.func.id) if isinstance(node.func, ast.Name) else None
@@ -263,13 +269,19 @@ def _is_text(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and isinstance(node.value, str)
 
 
+def _is_condition(node: ast.expr) -> bool:
+    """Whether it can only be 1, 0 or NaN."""
+    is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
+
+
 def _constant(value: float) -> _Term:
     number = np.float64(value)
     return lambda columns: number
 
 
-def _truth(values: Any) -> Any:
-    return np.abs(np.sign(values))
+def _truth(values: Floats) -> Floats:
+    return np.asarray(np.abs(np.sign(values)))
 
 
 def _applied(function: np.ufunc, terms: Sequence[_Term]) -> _Term:
@@ -294,7 +306,7 @@ def _compared(function: np.ufunc, left: _Term, right: _Term) -> _Term:
 
 
 def _negated(term: _Term) -> _Term:
-    return lambda columns: 1 - _truth(term(columns))
+    return lambda columns: 1 - term(columns)
 
 
 def _all(terms: Sequence[_Term]) -> _Term:
@@ -313,4 +325,4 @@ def _decided_by(answer: float, terms: Sequence[_Term]) -> _Term:
 
     if len(terms) == 1:
         return terms[0]
-    return lambda columns: reduce(join, [_truth(term(columns)) for term in terms])
+    return lambda columns: reduce(join, [term(columns) for term in terms])

@@ -10,6 +10,7 @@ from .readings import BLANKS, label
 LONGEST_NAME = 100  # characters
 FIRST_CODE = 2.0**52  # every code is a whole number from here up to twice this
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_NO_NAME = BLANKS - {"none", "na"}  # which may well be a recipe or a step
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
 
@@ -25,11 +26,15 @@ def name_of(value: Any) -> str | None:
     text = label(value)
     if text is None or (isinstance(value, float) and text in ("nan", "inf", "-inf")):
         return None
-    text = _UNPRINTABLE.sub(" ", text[:LONGEST_NAME]).strip()
+    return _tidied(text[:LONGEST_NAME])
+
+
+@lru_cache(4096)
+def _tidied(text: str) -> str | None:
+    text = _UNPRINTABLE.sub(" ", text).strip()
     if whole := _WHOLE.fullmatch(text):
         return whole[1]
-    # "None" and "NA" may well be a recipe or a step.
-    return None if text.lower() in BLANKS - {"none", "na"} else text
+    return None if text.lower() in _NO_NAME else text
 
 
 @lru_cache(4096)

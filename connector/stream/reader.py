@@ -91,6 +91,8 @@ class Reader:
         if one.kind == "number" and one.name not in self._states:
             with suppress(ValueError):
                 return np.array(found, np.float64)
+        if type(found[0]) is str and found.count(found[0]) == len(found):
+            return np.full(len(found), self._value(one, found[0], texts))
         distinct = set(found)
         if (0 in distinct or 1 in distinct) and {bool} < set(map(type, found)):
             # True and 1 are one member of a set, but two names.

@@ -189,6 +189,9 @@ class Deriver:
     def _names(self, columns: Sequence[Floats]) -> np.ndarray:
         """The texts that these codes stand for, joined. Only a change costs a look-up."""
         count = len(columns[0])
+        if count and all(codes.tobytes() == codes[:1].tobytes() * count for codes in columns):
+            name = _joined(self._sampler.texts.of(codes.item(0) for codes in columns))
+            return np.array([name], object).repeat(count)
         changed = np.zeros(count, np.bool_)
         changed[:1] = True
         for codes in columns:
