@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Mapping
-from datetime import UTC, date
+from datetime import UTC, date, tzinfo
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -342,7 +342,11 @@ class Source(Section):
             registry=registry if self.format == "avro" else None,
         )
 
+    @property
+    def zone(self) -> tzinfo:
+        return zone_named(self.time_zone) if self.time_zone else UTC
+
     def time_reader(self) -> TimeReader:
-        zone = zone_named(self.time_zone) if self.time_zone else UTC
+        zone = self.zone
         start = TimeReader(zone=zone).read(self.time_start) if self.time_start else START
         return TimeReader(self.time_format, zone, self.date_order, start, self.time_hourly)

@@ -3,6 +3,8 @@
 The centre comes from the baseline, so it needs no state and no place in a file: `fit`, a later
 `replay` and a restarted worker all use the same one, and each mode has its own. An angle that is
 differenced is left as the derive stage gave it, with each step the short way round.
+
+A given time wraps too. A cycle gets that of its end, as a mean across midnight would be midday.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -15,13 +17,14 @@ from driftline.core import Floats
 
 from ...config.stream import StreamConfig
 from ..stretch import Stretch
+from .calendar import hours
 
 _MOVE_WITH_LEVEL = slice(0, 3)  # of a cycle's statistics: its level, least and greatest
 
 
 def for_chart(stretch: Stretch, config: StreamConfig, baseline: core.Baseline) -> Stretch:
     """The stretch as this baseline charts it."""
-    if not config.angles:
+    if not (config.angles or (stretch.cycles and config.calendar)):
         return stretch
     centres = {
         name: _centre_in(baseline, name)
@@ -40,7 +43,8 @@ def for_fit(history: Stretch, config: StreamConfig, differenced: Collection[str]
             continue
         target = config.target.mean
         centres[name] = target[j] if target else _mean_direction(history.samples.rows[:, j], period)
-    return _centred(history, config, centres) if centres else history
+    moves = centres or (history.cycles and config.calendar)
+    return _centred(history, config, centres) if moves else history
 
 
 def _mean_direction(angles: Floats, period: float) -> float:
@@ -63,6 +67,9 @@ def _centred(stretch: Stretch, config: StreamConfig, centres: Mapping[str, float
         j = config.columns.index(name)
         period = config.angles[name]
         shifts[:, j] = np.nan_to_num(np.rint((centre - rows[:, j]) / period)) * period
+    for name in config.calendar if stretch.cycles else ():
+        j = config.columns.index(name)
+        shifts[:, j] = hours(name, stretch.samples.times, config.zone) - rows[:, j]
     samples = stretch.samples._replace(rows=rows + shifts)
     return stretch._replace(samples=samples, cycles=_shifted(stretch.cycles, shifts))
 

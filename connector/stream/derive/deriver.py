@@ -38,7 +38,7 @@ class _Plan:
         self.variables = config.definitions
         self.places = {one.key: j for j, one in enumerate(config.inputs)}
         self.calendar = config.calendar
-        self.zone = config.time_reader().zone
+        self.zone = config.zone
         self.running = config.running
         self.in_cycle = cycle.while_ if cycle else None
         names = {MODE: config.mode}

@@ -157,6 +157,18 @@ def test_a_machine_that_is_left_on_for_the_night_is_found_after_summer_time_bega
     assert plant.alarm("power")["time"] == "2026-04-01T20:00:00.000Z"
 
 
+def test_a_cycle_that_runs_across_midnight_belongs_to_the_night(plant):
+    shot = (N + 2) // 4  # two hours each, and one from 23:00 to 00:30
+    by_day = (shot % 12 >= 3) & (shot % 12 < 10)
+    columns = {"power": 20 + 60 * by_day + noise(0) + 15 * (shot >= 226), "shot": shot}
+    keys = {"variables": ["power"], "cycle": {"id": "shot"}, "phase1": {"samples": 170}}
+    plant.write(columns, step=1800, chart={"given": "$time_of_day"}, **keys)
+    assert plant.alarm("power")["cycle"] == "226"
+    table = read_baseline(plant.fit()[0]).conditions.timetable
+    night, evening = table.effects(np.array([0.5, 22.5]))[:, 0]
+    assert night == pytest.approx(evening, abs=1)
+
+
 def test_a_time_that_the_history_never_saw_is_named(plant):
     columns = {"power": noise(0)}
     keys = {"variables": ["power"], "chart": {"given": "$time_of_week"}, "step": 600}

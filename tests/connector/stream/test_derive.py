@@ -1,6 +1,7 @@
 """The derive stage, behind each kind of sampler."""
 
 from datetime import datetime
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -177,6 +178,23 @@ class TestHeldSamples:
         assert not line.deriver.holds_a_stop()
         assert line.take([{"state": "OFF"}], 9).labels["running"].all()
         assert line.deriver.holds_a_stop()
+
+
+SAVED_KEYS = {
+    "variables": {"h": {"kind": "angle"}, "c": {"kind": "counter"}},
+    "running": "state == 'AUTO'",
+    "mode": "recipe",
+    "assemble": TAGS,
+}
+
+
+def test_a_frozen_state_goes_on_where_it_was():
+    """It was saved after ten readings like these, of which the first had the state and recipe."""
+    saved = (Path(__file__).parent / "frozen" / "derive-v1.msgpack").read_bytes()
+    line = Line(msgspec.msgpack.decode(saved), **SAVED_KEYS)
+    samples, labels, _ = line.take([{"h": 100 * n % 360, "c": 5 * n} for n in (10, 11)], 10)
+    assert samples.rows.tolist() == [[800, 5], [900, 5]]
+    assert (labels["running"].tolist(), labels["mode"].tolist()) == ([1, 1], ["cap", "cap"])
 
 
 def test_streams_that_are_read_together_each_get_their_own_names():
