@@ -15,7 +15,7 @@ from ..config.variables import CALENDAR
 from ..errors import UserError
 from ..files.baselines import Loaded
 from ..history.sources.members import files_of, is_data
-from ..stream.derive.calendar import clock_text
+from ..stream.calendar import clock_text
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

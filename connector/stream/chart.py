@@ -11,7 +11,7 @@ from driftline import core
 from driftline.core import Integers, Recent, group_of, update_together
 
 from ..decode.times import format_time
-from .derive.centring import with_real_angles
+from .centring import with_real_angles
 from .events import (
     EventFactory,
     EventsByRun,

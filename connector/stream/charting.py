@@ -9,8 +9,8 @@ from driftline import core
 
 from ..broker.client import Partition
 from .announced import Acceptance, Announced
+from .centring import for_chart
 from .chart import StreamChart
-from .derive.centring import for_chart
 from .events import Condition, TimedEvent
 from .history import Fitter, Phase1Samples
 from .liveness import Liveness

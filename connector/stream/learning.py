@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from driftline import core
 
 from ..config.stream import StreamConfig
+from .centring import for_fit
 from .clock import GAP
-from .derive.centring import for_fit
 from .samples import Samples
 from .stretch import Stretch
 

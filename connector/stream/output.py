@@ -9,7 +9,7 @@ from driftline import core
 from driftline.core import Floats, JointPoints
 
 from ..errors import InvalidMessage
-from .derive.centring import for_chart
+from .centring import for_chart
 from .events import TimedEvent
 from .runs import Runs
 from .samples import Samples

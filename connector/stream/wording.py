@@ -7,8 +7,8 @@ from driftline import core
 from driftline.core import Baseline, Event, Suspect, listed
 
 from ..config.variables import CALENDAR
-from .derive.calendar import clock_text
-from .derive.centring import AngleSuspect
+from .calendar import clock_text
+from .centring import AngleSuspect
 
 
 def event_text(event: Event, baseline: Baseline, since: str | None) -> str:

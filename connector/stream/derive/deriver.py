@@ -14,12 +14,12 @@ from ...config.expression import Columns, Operand, parsed
 from ...config.variables import formula_order, is_variable
 from ...decode.words import LONGEST_NAME
 from ...errors import UserError
+from ..calendar import hours
 from ..sampler import Sampler
 from ..samples import Samples
 from ..sections import Sections
 from ..stretch import CYCLE, IN_CYCLE, MODE, RUNNING, STEP, Stretch
 from .angles import Unwrapper
-from .calendar import hours
 from .counters import Counter
 
 if TYPE_CHECKING:
@@ -191,7 +191,7 @@ class Deriver:
         count = len(columns[0])
         if count and all(codes.tobytes() == codes[:1].tobytes() * count for codes in columns):
             name = _joined(self._sampler.texts.of(codes.item(0) for codes in columns))
-            return np.array([name], object).repeat(count)
+            return np.asarray(np.array([name], object).repeat(count))
         changed = np.zeros(count, np.bool_)
         changed[:1] = True
         for codes in columns:
@@ -199,7 +199,7 @@ class Deriver:
             changed[1:] |= bits[1:] != bits[:-1]
         parts = [self._sampler.texts.of(codes[changed].tolist()) for codes in columns]
         names = parts[0] if len(parts) == 1 else [_joined(own) for own in zip(*parts, strict=True)]
-        return np.array(names, object).take(changed.cumsum() - 1)
+        return np.asarray(np.array(names, object)[changed.cumsum() - 1])
 
     def _rows(self, values: dict[str, Floats], samples: Samples) -> Floats:
         plan = self._plan

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from ...errors import UserError
-from ..derive.deriver import Deriver
+from ..derive import Deriver
 from ..events import Condition
 from ..output import Output
 from ..sampler import Sampler

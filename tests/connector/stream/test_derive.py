@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from driftline.connector.config.stream import StreamConfig
-from driftline.connector.stream.derive.deriver import Deriver
+from driftline.connector.stream.derive import Deriver
 from driftline.connector.stream.output import Output
 from driftline.connector.stream.sampler import new_sampler, sample_all
 from driftline.connector.stream.spec import Spec, StreamSettings

@@ -12,7 +12,7 @@ from driftline.connector.history.progress import no_progress
 from driftline.connector.routing.catalog import Catalog
 from driftline.connector.routing.repartition import ForwardedRouter, Run, forwarded_messages
 from driftline.connector.routing.router import Router
-from driftline.connector.stream.derive.deriver import Deriver
+from driftline.connector.stream.derive import Deriver
 from driftline.connector.stream.liveness import PartitionView
 from driftline.connector.stream.output import Output
 from driftline.connector.stream.sampler import new_sampler

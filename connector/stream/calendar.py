@@ -7,7 +7,7 @@ import numpy as np
 
 from driftline.core import Floats, Integers
 
-from ...config.variables import TIME_OF_DAY
+from ..config.variables import TIME_OF_DAY
 
 _MINUTE = 60 * 10**9
 _HOUR = 60 * _MINUTE

@@ -15,9 +15,9 @@ import numpy as np
 from driftline import core
 from driftline.core import Floats
 
-from ...config.stream import StreamConfig
-from ..stretch import Stretch
+from ..config.stream import StreamConfig
 from .calendar import hours
+from .stretch import Stretch
 
 _MOVE_WITH_LEVEL = slice(0, 3)  # of a cycle's statistics: its level, least and greatest
 
