@@ -30,7 +30,10 @@ class CycleChart(StreamChart):
             return
         cycle = stretch.cycles[row]
         departures = [model.departure(cycle, suspect) for suspect in change.suspects]
-        text = cycle_alarm_text(event.cycle, departures, change.suspects, self._spec.config.units)
+        tick = "s" if self._events.timed else "rows"
+        text = cycle_alarm_text(
+            event.cycle, departures, change.suspects, self._spec.config.units, tick
+        )
         event.message = f"{self._spec.name} {text}"
         variables = dict.fromkeys(one.variable for one in departures if one.variable)
         shown = list(variables) or model.variables[:1]  # a duration is no one variable's

@@ -32,6 +32,8 @@ class Stretch(NamedTuple):
         return len(self.samples.times)
 
     def part(self, begin: int, end: int | None = None) -> "Stretch":
+        if begin == 0 and end == self.size:
+            return self
         rows = slice(begin, end)
         labels = {key: column[rows] for key, column in self.labels.items()}
         return Stretch(self.samples.part(rows), labels, self.cycles[rows])

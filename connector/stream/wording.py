@@ -30,9 +30,10 @@ def cycle_alarm_text(
     departures: Sequence["core.Departure"],
     suspects: Sequence[Suspect],
     units: Mapping[str, str],
+    tick: str,
 ) -> str:
-    """What follows the stream's name, if a cycle raised the alarm."""
-    changes = list(dict.fromkeys(_departure(one, units) for one in departures))
+    """What follows the stream's name, if a cycle raised the alarm. `tick` is s, or rows."""
+    changes = list(dict.fromkeys(_departure(one, units, tick) for one in departures))
     if suspects[0].duration > 1:
         changes[0] += f", for about {suspects[0].duration} cycles"
     text = "; also ".join(changes[:2])
@@ -130,7 +131,7 @@ def _joined(changes: Sequence[str], suspects: Sequence[Suspect]) -> str:
     return text
 
 
-def _departure(departure: "core.Departure", units: Mapping[str, str]) -> str:
+def _departure(departure: "core.Departure", units: Mapping[str, str], tick: str) -> str:
     """Such as: pressure in hold is 4 bar low, from 1.2 to 1.9 s."""
     step = departure.step
     stage = f"step {step}" if step else "the cycle"
@@ -140,7 +141,7 @@ def _departure(departure: "core.Departure", units: Mapping[str, str]) -> str:
         if departure.what == "missing":
             return f"{stage} is missing"
         length = "long" if departure.size > 0 else "short"
-        return f"{stage} is {_number(abs(departure.size))} s too {length}"
+        return f"{stage} is {_number(abs(departure.size))} {tick} too {length}"
     subject = f"{departure.variable} in {step}" if step else departure.variable
     size = f"{_number(abs(departure.size))} {units.get(departure.variable, '')}".rstrip()
     side, amount = ("high", "more") if departure.size > 0 else ("low", "less")
@@ -153,7 +154,7 @@ def _departure(departure: "core.Departure", units: Mapping[str, str]) -> str:
     if departure.begin is None or departure.end is None:
         return text
     begin, end = _number(departure.begin), _number(departure.end)
-    return f"{text}, at {begin} s" if begin == end else f"{text}, from {begin} to {end} s"
+    return f"{text}, at {begin} {tick}" if begin == end else f"{text}, from {begin} to {end} {tick}"
 
 
 def _change(s: Suspect, reference: str, with_values: bool) -> str:

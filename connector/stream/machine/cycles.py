@@ -22,6 +22,7 @@ MOST_VALUES = 2_000_000  # which is 16 MB
 _MOST_STEPS = 64  # the samples of any more steps count as the last of these
 _OVERRUN = 10  # times the longest recent cycle, after which one is broken off
 _FIRST_LIMIT = 24 * 3600 * 10**9  # until a few cycles have been seen
+_NEVER = 1e9  # seconds; a longer limit would overflow
 _FEW = 3
 _RECENT = 10  # cycles
 
@@ -110,7 +111,7 @@ class CycleStage:
         if not self._config.id:
             return np.full(stretch.size, None), filled(stretch.labels[IN_CYCLE], was_inside) > 0
         ids = filled(stretch.labels[CYCLE], last_id)
-        inside = np.not_equal(ids, np.array(None))
+        inside = ids.astype(np.bool_)  # those before the first id are None
         if self._config.while_:
             inside &= filled(stretch.labels[IN_CYCLE], was_inside) > 0
         return ids, inside
@@ -133,7 +134,7 @@ class CycleStage:
             yield Notice.at(first, 0, "resumed", "has begun a new cycle", "endless_cycle")
 
     def _add(self, cycle: _OpenCycle, part: Stretch) -> Iterator[Item]:
-        late = np.flatnonzero(part.samples.times - cycle.began > self._time_limit())
+        (late,) = (part.samples.times > cycle.began + self._time_limit()).nonzero()
         room = min(
             self._most_samples - len(self._samples), int(late[0]) if len(late) else part.size
         )
@@ -149,23 +150,24 @@ class CycleStage:
             self._state.overrun = True
             yield Notice.at(part, room, "stale", text, "endless_cycle")
 
-    def _time_limit(self) -> float:
+    def _time_limit(self) -> int:
         durations = self._state.durations
         if self._config.longest:
-            return self._config.longest * 1e9
+            return round(min(self._config.longest, _NEVER) * 1e9)
         return (
             _OVERRUN * max(durations) if len(durations) >= _FEW and any(durations) else _FIRST_LIMIT
         )
 
     def _keep(self, cycle: _OpenCycle, part: Stretch) -> None:
-        rows = np.column_stack([part.samples.rows, self._step_numbers(cycle, part)])
-        self._samples.add(part.samples._replace(rows=rows))
+        times, offsets, after_gap, values = part.samples
+        rows = np.concatenate((values, self._step_numbers(cycle, part)), axis=1)
+        self._samples.add(Samples(times, offsets, after_gap, rows))
         for key, column in part.labels.items():
             if column.dtype == object and key not in (CYCLE, STEP):
-                cycle.labels[key] = filled(column, cycle.labels.get(key))[-1]
+                cycle.labels[key] = column[-1] or filled(column, cycle.labels.get(key))[-1]
 
     def _step_numbers(self, cycle: _OpenCycle, part: Stretch) -> np.ndarray:
-        numbers = np.zeros(part.size)
+        numbers = np.zeros((part.size, 1))
         if self._config.step:
             steps = filled(part.labels[STEP], self._state.step)
             self._state.step = steps[-1]

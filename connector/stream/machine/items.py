@@ -8,7 +8,6 @@ import msgspec
 import numpy as np
 
 from driftline import core
-from driftline.core import Integers
 
 from ..events import Condition, Kind, Reason
 from ..output import Output
@@ -74,18 +73,23 @@ class Stage(Protocol):
 
 def filled(column: np.ndarray, before: Any) -> np.ndarray:
     """A column of labels in which each one that is missing is the last that was known."""
-    missing = np.equal(column, np.array(None)) if column.dtype == object else np.isnan(column)
-    if not missing.any():
+    if column.dtype == object:
+        if all(column.tolist()):
+            return column
+        missing = np.equal(column, np.array(None))
+    elif not np.count_nonzero(missing := np.isnan(column)):
         return column
     sources = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(column) + 1)))
     return np.asarray(np.concatenate([np.array([before], column.dtype), column])[sources])
 
 
-def runs_of(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
-    """The begin and end of each run of rows in which none of these columns changes."""
-    changes = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
-    edges: Integers = np.flatnonzero(changes) + 1
-    return pairwise([0, *edges.tolist(), len(columns[0])])
+def runs_of(column: np.ndarray, other: np.ndarray | None = None) -> Iterator[tuple[int, int]]:
+    """The begin and end of each run of rows in which neither column changes."""
+    changes = column[1:] != column[:-1]
+    if other is not None:
+        changes |= other[1:] != other[:-1]
+    edges = [row + 1 for row in changes.nonzero()[0].tolist()]
+    return pairwise([0, *edges, len(column)])
 
 
 class _SavedStretch(msgspec.Struct, tag="Stretch"):

@@ -69,6 +69,10 @@ class ModeStage:
     def _change(self, mode: str, refused: bool, first: Stretch) -> Iterator[Item]:
         state = self._state
         time = int(first.samples.times[0])
+        if state.refused and not refused:
+            yield Notice.at(
+                first, 0, "resumed", f"is in mode {mode}, which it has room for", "too_many_modes"
+            )
         yield ModeChange(None if refused else mode, time, int(first.samples.offsets[0]))
         if refused and not state.refused:
             text = (
@@ -76,9 +80,5 @@ class ModeStage:
                 "be one more. Check `mode`, or raise `max_modes`"
             )
             yield Notice.at(first, 0, "stale", text, "too_many_modes")
-        elif state.refused and not refused:
-            yield Notice.at(
-                first, 0, "resumed", f"is in mode {mode}, which it has room for", "too_many_modes"
-            )
         state.mode = mode
         state.refused = refused
