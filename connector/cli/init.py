@@ -20,6 +20,7 @@ from ..config.load import load_config
 from ..config.model import Config
 from ..config.services import KafkaConfig
 from ..config.source import FileOptions
+from ..config.stream import FEWEST_PARTS
 from ..errors import UserError
 from ..history.progress import no_progress
 from ..history.sources.kafka import latest_starts, partitions_of, routed_batches
@@ -32,7 +33,6 @@ from ..infer.machine.notice import notice_machine
 from ..infer.messages import survey_messages, trace_messages
 from ..infer.method import MethodChoice, choose_method, untested
 from ..infer.phase1 import (
-    LEAST_PARTS,
     USUAL_PARTS,
     USUAL_PHASE1,
     phase1_length,
@@ -52,7 +52,7 @@ _USUAL_BROKER = "127.0.0.1:9092"
 _SAMPLE = 4000
 _RECENT = 1000  # messages of each partition
 _TRACED = 30_000  # messages in all, to see several stops, recipes or cycles
-_LEAST_CYCLES = LEAST_PARTS + 5  # in a file, so that some are left to chart
+_LEAST_CYCLES = FEWEST_PARTS + 5  # in a file, so that some are left to chart
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
 
 

@@ -18,7 +18,7 @@ _CYCLE_DEFAULTS: dict[str, dict[str, Any]] = {
     "chart": {"method": "individuals"},
     "phase1": {"samples": 200},
 }
-_FEWEST_PARTS = 25  # which leaves a few to spare, for cycles that were cut
+FEWEST_PARTS = 25  # which leaves a few to spare, for cycles that were cut
 _MOST_HISTORY = 20_000_000  # values
 
 
@@ -111,7 +111,7 @@ class StreamConfig(Source):
     def _enough_to_learn_from(self) -> Self:
         count = len(self.variables)
         if not self.chart.traits.joint:
-            least, reason = _FEWEST_PARTS, f"`method: {self.chart.method}`"
+            least, reason = FEWEST_PARTS, f"`method: {self.chart.method}`"
         else:
             least, reason = count + 11, f"{count} variables"
         if self.phase1.samples < least:

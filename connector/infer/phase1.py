@@ -11,6 +11,7 @@ import numpy as np
 from driftline import core
 
 from ..config.chart import Phase1
+from ..config.stream import FEWEST_PARTS
 from ..errors import UserError
 from ..stream.learning import learn
 from ..stream.samples import Samples
@@ -19,7 +20,6 @@ from .trial import TrialSamples
 
 USUAL_PHASE1 = Phase1().samples
 USUAL_PARTS = 200  # or cycles, for `method: individuals`
-LEAST_PARTS = 25
 _ENOUGH_PARTS = 50  # with fewer, the limits are wide; worth up to two thirds of a short file
 _SPARE = 11  # samples that Phase I needs beyond one for each variable
 _LEAST_COMPLETE = 0.25  # of the samples; with fewer, the chart would show little of the file
@@ -70,7 +70,7 @@ def phase1_length(sample: TrialSamples, usual: int) -> int:
         complete = np.flatnonzero(np.isfinite(samples.rows).all(axis=1))
         if len(complete) > needed + 1 and len(samples.times) >= _MINOR * len(longest.times):
             half = min(usual, len(samples.times) // 2)
-            if sample.config.chart.method == "individuals":
+            if not sample.config.chart.traits.joint:
                 half = max(half, min(_ENOUGH_PARTS, 2 * len(samples.times) // 3))
             halves.append(half)
             starts.append(int(complete[max(needed, min(half, len(complete)) // 2) - 1]) + 1)
@@ -79,8 +79,8 @@ def phase1_length(sample: TrialSamples, usual: int) -> int:
 
 def with_short_modes(sample: TrialSamples, choice: MethodChoice) -> MethodChoice:
     """The choice, with a shorter Phase I for each mode that the usual one would leave uncharted."""
-    needed = max(_needed(sample, len(sample.config.variables)), LEAST_PARTS)
-    if choice.method != "individuals":
+    needed = _needed(sample, len(sample.config.variables))
+    if sample.config.chart.traits.joint:
         needed = max(needed, _LEAST_FOR_A_MODE)
     counts: dict[str, int] = {}
     for name, mode in sample.modes.items():
@@ -115,8 +115,8 @@ def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> Meth
 
 def _needed(sample: TrialSamples, variables: int) -> int:
     """The fewest complete samples from which Phase I can learn so many variables."""
-    if sample.config.chart.method == "individuals":
-        return max(LEAST_PARTS, variables + _SPARE)
+    if not sample.config.chart.traits.joint:
+        return FEWEST_PARTS
     return variables + _SPARE + bool(sample.config.chart.difference)
 
 

@@ -16,15 +16,18 @@ _LEAST_ROWS = 30
 _PAUSE = 10  # usual intervals
 
 
-def notice_machine(found: Survey, least_cycles: int = 0) -> None:
-    """Add what the survey's trace shows. Cycles are only mentioned if there are too few."""
+def notice_machine(found: Survey, least: int = 0) -> None:
+    """Add what the survey's trace shows.
+
+    A key that would leave fewer than `least` points to learn from is only mentioned.
+    """
     trace = found.trace
     if trace is None or len(trace) < _LEAST_ROWS:
         return
     cycles = find_cycles(trace)
-    if cycles and len(cycles.spells) < least_cycles:
+    if cycles and len(cycles.spells) < least:
         found.doubts.append(
-            f"{cycles.why} But `cycle` needs at least {least_cycles} of them, so each row is "
+            f"{cycles.why} But `cycle` needs at least {least} of them, so each row is "
             "charted. Export a longer time."
         )
         cycles = None
@@ -46,7 +49,7 @@ def notice_machine(found: Survey, least_cycles: int = 0) -> None:
         running = np.array([running[cycle].all() for cycle in cycles.spells])
         trace = trace.by_cycle(cycles.spells)
     if running.sum() >= _LEAST_ROWS:
-        modes = _notice_recipes(trace, running, found)
+        modes = _notice_recipes(trace, running, found, least)
         _notice_settling(trace.without(*found.labels), running, modes, found)
 
 
@@ -80,12 +83,18 @@ def _notice_signals(trace: Trace, found: Survey) -> None:
             found.take_up(name, why)
 
 
-def _notice_recipes(trace: Trace, running: np.ndarray, found: Survey) -> np.ndarray:
+def _notice_recipes(trace: Trace, running: np.ndarray, found: Survey, least: int) -> np.ndarray:
     """Returns a number for the mode of each row."""
     recipes = find_recipes(trace.at(np.flatnonzero(running)))
     if recipes is None:
         return np.zeros(len(trace), int)
     name = recipes.column.name
+    if np.bincount(recipes.column.codes).max() < least:
+        found.doubts.append(
+            f"{name} looks like a recipe, but none of its values has the {least} {found.unit}s "
+            f"that a baseline needs. Export a longer time, to get `mode: {name}`."
+        )
+        return np.zeros(len(trace), int)
     found.machine["mode"] = name, recipes.why
     found.use_as_label(name, "mode")
     return trace.columns[name].codes

@@ -12,6 +12,7 @@ from .conditions import has_value, is_above, on_code
 from .trace import Column, Trace, separation, spells_of, spread, usual_length
 
 _MOST_STATES = 12
+_LEAST_STATE = 5  # rows, for which a numbered state usually lasts
 _LEAST_ROWS = 10  # that are stopped, in all
 _LEAST_SPELL = 10  # rows, of a usual run between two stops
 _LEAST_RUNNING = 0.2  # of the rows
@@ -36,7 +37,7 @@ class Stops:
 def find_stops(trace: Trace) -> Stops | None:
     """By a state column if there is one, and otherwise by a measurement that falls to zero."""
     columns = [column for column in trace.columns.values() if not names.is_verdict(column)]
-    states = [c for c in columns if c.could_be_label and len(c.present) <= _MOST_STATES]
+    states = list(filter(_could_be_state, columns))
     states.sort(key=lambda column: not names.suggests(column.name, names.RUNNING))
     for column in states:
         if stops := _by_state(column, trace.without(column.name)):
@@ -77,6 +78,14 @@ def settle_key(rows: int, seconds: Floats | None) -> int | str:
         return rows
     length = next((s for s in _ROUND_SECONDS if s >= needed), math.ceil(needed / 3600) * 3600)
     return f"{length}s" if length % 60 else f"{length // 60}m"
+
+
+def _could_be_state(column: Column) -> bool:
+    """A coarse measurement has few values too, but flickers between them."""
+    if not column.could_be_label or len(column.present) > _MOST_STATES:
+        return False
+    lasts = usual_length(column.spells) >= _LEAST_STATE
+    return lasts or not column.is_numeric or len(column.present) == 2
 
 
 def _by_state(column: Column, others: Trace) -> Stops | None:

@@ -16,6 +16,7 @@ from ...decode.readings import label
 
 MOST_ROWS = 100_000
 _MOST_CELLS = 1_500_000
+_LARGEST = 1e75  # a greater number is no reading, and its square would overflow
 _NUMERIC = 0.9  # of the cells of a column of numbers; the rest may be damaged
 
 Row = tuple[int | None, Mapping[str, Any]]  # a time in nanoseconds, and the cells by column
@@ -177,6 +178,7 @@ class _Cells:
         self, name: str, order: Integers, to_number: Callable[[Any], float], missing: set[object]
     ) -> Column | None:
         numbers = np.array([to_number(cell) for cell in self._codes])
+        numbers[~(abs(numbers) < _LARGEST)] = math.nan
         labels = [label(cell) or "" for cell in self._codes]
         absent = [n in missing or text in missing for n, text in zip(numbers, labels, strict=True)]
         codes = np.full(max(order.max(initial=0), *self._rows[-1:], 0) + 1, -1)

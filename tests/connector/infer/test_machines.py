@@ -66,6 +66,10 @@ MACHINES = {
         {"running": "q == 3", "settle": "5m"},
     ),
     "only a speed": (stopping(c=noisy(30 * UP)), {"running": "b > 20", "settle": "5m"}),
+    "a state after a coarse count": (
+        stopping(items=UP * (4 + ROW % 3), q=1 * UP),
+        {"running": "q == 1", "settle": "5m"},
+    ),
     "a named flag": (plain(running=1 * UP, c=noisy(30 * UP)), {"running": "running == 1"}),
     "a recipe that returns": (plain(q=np.where(TURN, "x", "y"), c=noisy(5 * TURN)), {"mode": "q"}),
     "a recipe number": (
@@ -122,6 +126,13 @@ def test_too_few_cycles_are_only_mentioned(export):
     found = noticed(export(plain(q=ROW // 100, c=noisy(ROW % 100 * (100 - ROW % 100)))))
     assert found.machine == {}
     assert "`cycle` needs at least 30" in found.doubts[0]
+
+
+def test_recipes_with_too_few_cycles_are_only_mentioned(export):
+    curve = noisy(ROW % 30 * (30 - ROW % 30) + 9 * (ROW // 600))
+    found = noticed(export(plain(shot=ROW // 30, recipe=np.where(ROW < 600, "x", "y"), c=curve)))
+    assert list(found.machine) == ["cycle"]
+    assert "to get `mode: recipe`" in found.doubts[0]
 
 
 @pytest.mark.parametrize(
