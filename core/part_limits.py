@@ -19,6 +19,9 @@ class PartLimits:
             the variable wanders, and as the history leaves its level in doubt.
         upper_only: 1 where only a high value is a fault, and otherwise 0.
         following: The share of its distance from a good part by which normal moves towards it.
+            It is 0 where normal is a target, which a lasting shift then never replaces.
+        steady: Whether a lasting shift is an alarm. If the history itself had such shifts, it is
+            only a notice.
     """
 
     sigma: Floats
@@ -26,6 +29,7 @@ class PartLimits:
     shift_sigma: Floats
     upper_only: Floats
     following: float
+    steady: bool
 
     def check(self, variables: int) -> None:
         arrays = [getattr(self, field.name) for field in fields(self) if field.type is Floats]

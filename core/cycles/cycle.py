@@ -32,14 +32,14 @@ class Cycle:
         duration: The seconds from its first sample to its last.
         interval: The usual seconds between its samples.
         means: Of each variable, or NaN if it had no value.
-        times: For each step: when it began, how long it lasted, and the seconds of lost samples
-            within or beside it.
+        times: For each step: when it began, how long it lasted, and the seconds of samples that were
+            lost where it borders on another.
         statistics: For each step, each of `STATISTICS`, and each variable.
         lost: For each step and variable, the share of its samples that is missing.
         bounds: Step k has the points of the curves from `bounds[k]` up to `bounds[k + 1]`.
-        places: For each point: how far through its step it is, from 0 to 1, its seconds into the
-            cycle, and 1 if samples were lost just before it.
-        curves: For each point and variable, the value less `means`.
+        places: For each point: how far through its step it is, from 0 to 1, and its seconds into
+            the cycle.
+        curves: For each point and variable, the value less `means`, or NaN if samples were lost.
     """
 
     steps: tuple[str, ...]
@@ -134,6 +134,6 @@ def _layout(steps: int, variables: int, points: int) -> list[tuple[str, str, tup
         ("statistics", "<f8", (steps, len(STATISTICS), variables)),
         ("lost", "<f8", (steps, variables)),
         ("bounds", "<i8", (steps + 1,)),
-        ("places", "<f4", (points, 3)),
+        ("places", "<f4", (points, 2)),
         ("curves", "<f4", (points, variables)),
     ]

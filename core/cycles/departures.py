@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ..diagnosis.suspects import Suspect
 
 _BAND = 3.0  # standard deviations on each side of the mean curve
+_CLEAR = 5.0  # standard deviations at one point
+_MOST_OF = 0.7  # the share of a summary's departure that a stretch must have to stand for it
 _EDGE = 0.4  # of the largest error, at which the stretch around it ends
 
 
@@ -68,12 +70,14 @@ def departure_of(
     if what == "unknown_step" and (unknown := steps.unknown(cycle)):
         length = float(cycle.times[cycle.steps.index(unknown[0]), 1])
         return Departure(None, unknown[0], what, length, *_span(cycle, unknown[0]))
-    if variable is not None and what == "shape":
-        aligned = steps.align(cycle)
-        if found := _worst_stretch(aligned, variables.index(variable), steps, shapes):
-            step, size, begin, end = found
-            return Departure(variable, step, what, size, begin, end)
-    return Departure(variable, step or "", what, size, *_span(cycle, step))
+    plain = Departure(variable, step or "", what, size, *_span(cycle, step))
+    if variable is None:
+        return plain
+    stretch = _worst_stretch(steps.align(cycle), variables.index(variable), steps, shapes)
+    if stretch is None or not (what == "shape" or _says_more(stretch, plain)):
+        return plain
+    what = "level" if stretch.fills_step else "shape"
+    return Departure(variable, stretch.step, what, stretch.size, stretch.begin, stretch.end)
 
 
 def curve_of(cycle: Cycle, variable: str, column: int, steps: Steps, shapes: Shapes) -> Curve:
@@ -89,6 +93,15 @@ def curve_of(cycle: Cycle, variable: str, column: int, steps: Steps, shapes: Sha
         high=_plain(mean + room),
         steps=[steps.names[k] for k in steps.of_point[points]],
     )
+
+
+def _says_more(stretch: "_Stretch", plain: Departure) -> bool:
+    """Whether a stretch of the curve clearly accounts for a summary, and so places it better."""
+    if stretch.peak < _CLEAR or plain.step not in ("", stretch.step):
+        return False
+    if plain.what == "scatter":
+        return True
+    return stretch.size / plain.size > _MOST_OF if plain.size else False
 
 
 def _span(cycle: Cycle, step: str | None) -> tuple[float | None, float | None]:
@@ -107,10 +120,17 @@ def _in_time_order(aligned: Aligned) -> np.ndarray:
     return order[~np.isnan(aligned.seconds[order])]
 
 
-def _worst_stretch(
-    aligned: Aligned, column: int, steps: Steps, shapes: Shapes
-) -> tuple[str, float, float, float] | None:
-    """The step, mean error, begin and end of the points around the curve's most unusual one."""
+class _Stretch(NamedTuple):
+    step: str
+    size: float  # the mean distance from the mean curve
+    begin: float
+    end: float
+    peak: float  # in standard deviations
+    fills_step: bool
+
+
+def _worst_stretch(aligned: Aligned, column: int, steps: Steps, shapes: Shapes) -> _Stretch | None:
+    """The points around the curve's most unusual one."""
     points = _in_time_order(aligned)
     points = points[~np.isnan(aligned.curves[points, column])]
     if not len(points):
@@ -123,8 +143,15 @@ def _worst_stretch(
     first = int(outside[outside < peak].max(initial=-1)) + 1
     last = int(outside[outside > peak].min(initial=len(points))) - 1
     begin, end = aligned.seconds[points[[first, last]]].tolist()
-    step = steps.names[steps.of_point[points[peak]]]
-    return step, float(errors[first : last + 1].mean()), begin, end
+    in_step = steps.of_point[points] == steps.of_point[points[peak]]
+    return _Stretch(
+        step=steps.names[steps.of_point[points[peak]]],
+        size=float(errors[first : last + 1].mean()),
+        begin=begin,
+        end=end,
+        peak=float(abs(standard[peak])),
+        fills_step=bool(in_step[first : last + 1].sum() == in_step.sum()),
+    )
 
 
 def _plain(values: Floats) -> list[float | None]:

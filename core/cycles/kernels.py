@@ -26,6 +26,7 @@ def summarise(
     spans = np.empty(n)
     holes = np.zeros(n + 1)  # the seconds that were lost before each sample
     times = np.zeros((count, 3))
+    missed = np.zeros(count)  # the seconds that were lost in or beside each step
     sizes = np.zeros(count, np.int64)
     for t in range(n):
         before = seconds[t] - seconds[t - 1] if t > 0 else interval
@@ -38,7 +39,11 @@ def summarise(
             times[k, 0] = seconds[t]
         sizes[k] += 1
         times[k, 1] += spans[t]
-        times[k, 2] += holes[t + 1] + (holes[t] if t > 0 and steps[t - 1] != k else 0.0)
+        missed[k] += holes[t + 1]
+        if t > 0 and steps[t - 1] != k:
+            missed[k] += holes[t]
+            times[k, 2] += holes[t]
+            times[steps[t - 1], 2] += holes[t]
 
     bounds = np.zeros(count + 1, np.int64)
     for k in range(count):
@@ -46,7 +51,7 @@ def summarise(
     means = np.empty(p)
     statistics = np.empty((count, 4, p))
     lost = np.empty((count, p))
-    places = np.empty((bounds[count], 3), np.float32)
+    places = np.empty((bounds[count], 2), np.float32)
     curves = np.empty((bounds[count], p), np.float32)
     members = np.arange(n)
     for j in range(p):
@@ -56,7 +61,7 @@ def summarise(
         _find(steps, k, own)
         for j in range(p):
             seen = _describe(rows[:, j], spans, own, statistics[k, :, j])
-            lost[k, j] = min(1 - seen + times[k, 2] / times[k, 1], 1.0)
+            lost[k, j] = min(1 - seen + missed[k] / times[k, 1], 1.0)
         points = slice(bounds[k], bounds[k + 1])
         _trace(seconds, rows, spans, holes, own, means, places[points], curves[points])
     return means, times, statistics, lost, bounds, places, curves
@@ -83,9 +88,8 @@ def stretched(
         width = places[right, 0] - places[left, 0]
         share = min(max((wanted[i] - places[left, 0]) / width, 0.0), 1.0) if width > 0 else 0.0
         seconds[i] = (1 - share) * places[left, 1] + share * places[right, 1]
-        if not places[right, 2]:
-            for j in range(curves.shape[1]):
-                values[i, j] = (1 - share) * curves[left, j] + share * curves[right, j]
+        for j in range(curves.shape[1]):
+            values[i, j] = (1 - share) * curves[left, j] + share * curves[right, j]
     return values, seconds
 
 
@@ -153,7 +157,10 @@ def _trace(
     places: Singles,
     curves: Singles,
 ) -> None:
-    """Fill in one step's points. Each is the mean of an equal share of its samples."""
+    """Fill in one step's points. Each is the mean of an equal share of its samples.
+
+    A point that has lost samples, in it or beside it, is NaN.
+    """
     length = 0.0
     for t in samples:
         length += spans[t]
@@ -165,12 +172,10 @@ def _trace(
         for t in group:
             width += spans[t]
             missed += holes[t]
-        # Half of a hole counts in the span on each side of it, but the samples lie beside it.
-        lean = (holes[group[0]] - holes[group[-1] + 1]) / 4
-        places[i, 0] = (elapsed + width / 2 + lean) / length
+        places[i, 0] = (elapsed + width / 2) / length
         places[i, 1] = (seconds[group[0]] + seconds[group[-1]]) / 2
-        places[i, 2] = missed > (1 - _MOSTLY) * width
+        is_whole = missed + holes[group[-1] + 1] <= (1 - _MOSTLY) * width
         elapsed += width
         for j in range(len(means)):
             mean, seen = _mean(rows[:, j], spans, group)
-            curves[i, j] = mean - means[j] if seen >= _MOSTLY else math.nan
+            curves[i, j] = mean - means[j] if seen >= _MOSTLY and is_whole else math.nan

@@ -16,12 +16,14 @@ from ..methods import FEWEST_PARTS
 from ..stats.covariance import target_covariance, target_mean
 from ..stats.gaps import gap_flags
 from .cycle import Cycle
+from .lost_ends import effect_of_lost_ends
 from .model import CycleModel
 from .shapes import Shapes
 from .steps import FEWEST_VALUES, Steps
 from .summaries import Summary, all_summaries, laid_out
 
 _LEVELS = ("level", "least", "greatest")  # the summaries that move with a variable's level
+_ENDS = 1.5  # samples that a cycle may lose at either end without a sign of it
 _TIMING = 5.0  # sampling intervals by which a duration may always differ from usual
 
 
@@ -53,7 +55,8 @@ def fit_cycles(
         raise InputError(
             f"{whole.sum()} whole cycles are too few: give at least {FEWEST_PARTS}, and better 200."
         )
-    model, rows = _learn([cycles[n] for n in np.flatnonzero(whole)], variables, given, shortest)
+    learned = [cycles[n] for n in np.flatnonzero(whole)]
+    model, rows = _learn(learned, variables, given, shortest)
     summaries = list(model.summaries.values())
     history = np.full((len(cycles), len(summaries)), np.nan)
     history[whole] = rows
@@ -74,7 +77,7 @@ def fit_cycles(
         **settings,
     )
     return replace(
-        _with_cycle_limits(baseline, model),
+        _with_cycle_limits(baseline, model, learned),
         cycles=model,
         configured_mean=None if mean is None else mean.tolist(),
         configured_covariance=None if covariance is None else covariance.tolist(),
@@ -188,16 +191,17 @@ def _differenced(
     return [one.name for one in summaries if one.variable in difference and one.what in _LEVELS]
 
 
-def _with_cycle_limits(baseline: Baseline, model: CycleModel) -> Baseline:
+def _with_cycle_limits(baseline: Baseline, model: CycleModel, cycles: list[Cycle]) -> Baseline:
     """A shape cannot be too usual, and a duration is known only to within a few samples."""
     if (limits := baseline.part_limits) is None:
         return baseline
     kinds = np.array([model.summaries[name].what for name in baseline.watched])
     timing = model.steps.interval * (kinds == "duration")
+    unseen = effect_of_lost_ends(model, cycles)[baseline.watched_columns]
     limits = replace(
         limits,
-        tolerance=np.maximum(limits.tolerance, _TIMING * timing),
-        shift_sigma=np.maximum(limits.shift_sigma, timing),
+        tolerance=np.maximum(np.hypot(limits.tolerance, _ENDS * unseen), _TIMING * timing),
+        shift_sigma=np.max([limits.shift_sigma, unseen, timing], axis=0),
         upper_only=np.isin(kinds, ("shape", "missing", "unknown_step")).astype(float),
     )
     return replace(baseline, part_limits=limits)

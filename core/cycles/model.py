@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..diagnosis.suspects import Suspect
 
 _USUAL = 4.0  # standard deviations, within which a summary needs no explaining
+_ROUNDING = 1e-9
 _SLIGHT = 0.5  # standard deviations; lost samples that can do no more to a summary are ignored
 
 
@@ -56,17 +57,21 @@ class CycleModel:
             raise InputError(f"a cycle must have {len(self.variables)} variables.")
         if cycle.cut and cycle.duration < self.shortest:
             return np.full(len(self.kept), np.nan)
+        aligned = self.steps.align(cycle)
+        shortfall = self.steps.shortfall(aligned)
+        row = self.measured(cycle, aligned, shortfall)
+        if shortfall.any() or cycle.lost.any() or not aligned.present.all():
+            row[self._explained_by_loss(row, aligned, shortfall)] = np.nan
+        return row
+
+    def measured(self, cycle: Cycle, aligned: Aligned, shortfall: Floats) -> Floats:
+        """The cycle's summaries, with those that lost samples may have spoiled."""
         steps = self.steps
-        aligned = steps.align(cycle)
-        shortfall = steps.shortfall(aligned)
         slip = (shortfall / steps.durations * steps.points)[steps.of_point]
         shapes = self.shapes.scores(aligned.curves, slip)
         whole = cycle.duration, len(steps.missing(cycle)), len(steps.unknown(cycle))
         row = laid_out(cycle.means, aligned.statistics, shapes, whole, aligned.times[:, 1])
-        row = row[self._kept]
-        if shortfall.any() or cycle.lost.any() or not aligned.present.all():
-            row[self._explained_by_loss(row, aligned, shortfall)] = np.nan
-        return row
+        return row[self._kept]
 
     def departure(self, cycle: Cycle, suspect: "Suspect") -> Departure:
         """Where in the cycle a suspect of its alarm is, and how far from usual."""
@@ -117,14 +122,14 @@ class CycleModel:
         weights = steps.durations / steps.durations.sum()
         whole_range = np.maximum(np.ptp(self.shapes.mean, axis=0), self.ranges.max(axis=0))
         means = weights @ np.where(aligned.present[:, None], share, 1) * whole_range
+        whole = float(shortfall[0] + shortfall[-1]), 0, 0
 
         def doubts(least: Floats, greatest: Floats) -> Floats:
             statistics = np.stack([level, least, greatest, scatter], axis=1)
-            durations = np.fmax(aligned.times[:, 2], 0)
-            return laid_out(means, statistics, 0 * means, (0, 0, 0), durations)[self._kept]
+            return laid_out(means, statistics, 0 * means, whole, shortfall)[self._kept]
 
         # A loss can only raise the least value, and only lower the greatest.
         deviation = row - self.usual
         doubt = np.where(deviation > 0, doubts(extreme, 0 * extreme), doubts(0 * extreme, extreme))
-        within = np.abs(deviation) < doubt + _USUAL * self.sigma
+        within = np.abs(deviation) < doubt + (_USUAL * self.sigma + _ROUNDING * np.abs(self.usual))
         return np.asarray(within & (doubt > _SLIGHT * self.sigma))

@@ -62,7 +62,8 @@ class Shapes:
         if not slip.any():
             return _score(errors / self.sigma)
         doubt = slip[:, None] * self.swing
-        return _score(errors / np.hypot(self.sigma, doubt + doubt.mean(axis=0)))
+        doubt += doubt.mean(axis=0)  # which is how far the cycle's own level may be off
+        return _score((np.abs(errors) - doubt).clip(0) / self.sigma)
 
 
 def _mean(values: Floats, axis: int) -> Floats:

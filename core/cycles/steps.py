@@ -115,7 +115,8 @@ class Steps:
         return [name for name in cycle.steps if name not in self.names and name not in self.rare]
 
     def shortfall(self, aligned: Aligned) -> Floats:
-        """The seconds that each step may have lost at its ends, to judge by how short it is."""
+        """The seconds that each step may have lost at its ends, by its borders and its length."""
         seconds = np.fmax(self.short - aligned.times[:, 1], 0)
         is_sample = seconds > self.interval / 2
-        return np.asarray(np.minimum(seconds, _LOST_AT_ENDS * self.interval) * is_sample)
+        unseen = np.minimum(seconds, _LOST_AT_ENDS * self.interval) * is_sample
+        return np.asarray(np.fmax(unseen, aligned.times[:, 2]))

@@ -5,34 +5,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Floats
 from ..baseline import Baseline
+from ..monitoring.lookback import Lookback
 from .suspects import Suspect, moved
 
-_CHANCE = 3.0  # standard errors, within which `accept` takes a variable to be as it was
+_CHANCE = 3.5  # standard errors, within which `accept` takes a variable to be as it was
 _FEWEST_FOR_SCATTER = 8  # rows
 _MAD = 0.6745  # the median distance of a Gaussian value from its mean, in standard deviations
 
 
 def out_of_limits(
-    baseline: Baseline, part: Floats, normal: Floats, effects: Floats, scores: Floats
+    baseline: Baseline, lookback: Lookback, part: Floats, normal: Floats, scores: Floats
 ) -> tuple[Suspect, ...]:
-    """The variables of one part whose score is above 1. `effects` are the given variables'."""
+    """The variables of the last part whose score is above 1."""
     sizes = np.where(scores > 1, scores, 0)
-    suspects = _moved(baseline, part, normal, effects, sizes, baseline.min_duration)
+    suspects = _moved(baseline, lookback, part, normal, sizes, baseline.min_duration)
     return tuple(replace(suspect, older=False) for suspect in suspects)
 
 
 def lasting_shifts(
-    baseline: Baseline, recent: Floats, target: Floats, effects: Floats, sizes: Floats
+    baseline: Baseline, lookback: Lookback, target: Floats, sizes: Floats
 ) -> tuple[Suspect, ...]:
     """The variables with a size above 0, each with its mean since it most likely changed."""
-    means, ages = _since_change(baseline, recent, target)
+    means, ages = since_change(baseline, lookback, target)
+    window = len(lookback.recent.rows())
     suspects = []
-    for suspect in _moved(baseline, means, target, effects, sizes, 0):
+    for suspect in _moved(baseline, lookback, means, target, sizes, 0):
         age = int(ages[baseline.watched.index(suspect.name)])
-        suspects.append(replace(suspect, duration=age, older=age == len(recent)))
+        suspects.append(replace(suspect, duration=age, older=age == window))
     return tuple(suspects)
+
+
+def since_change(baseline: Baseline, lookback: Lookback, target: Floats) -> tuple[Floats, Floats]:
+    """Each variable's mean since the row at which a change of its level is likeliest, and its age.
+
+    A value that is far from the others is a bad part's, and is left out.
+    """
+    assert baseline.part_limits
+    backwards = np.ma.masked_invalid(lookback.charted()[::-1] - target)
+    from_others = np.abs(backwards - np.ma.median(backwards, axis=0))
+    usable = np.ma.filled(from_others <= baseline.part_limits.tolerance, False)
+    sums = np.where(usable, backwards.data, 0).cumsum(axis=0)
+    counts = np.maximum(usable.cumsum(axis=0), 1)
+    starts = (np.abs(sums) / np.sqrt(counts)).argmax(axis=0)
+    columns = np.arange(len(target))
+    return target + sums[starts, columns] / counts[starts, columns], starts + 1.0
 
 
 class NewNormal(NamedTuple):
@@ -45,62 +63,49 @@ class NewNormal(NamedTuple):
 
 
 def new_normal(
-    baseline: Baseline,
-    rows: Floats,
-    recent: Floats,
-    target: Floats,
-    widening: Floats,
-    shifted: Flags,
-    effects: Floats,
+    baseline: Baseline, lookback: Lookback, normal: Floats, widening: Floats
 ) -> NewNormal:
-    """The process in these `rows`. A variable that has `shifted` did so earlier, in `recent`."""
+    """The level in the later half of the open alarm, or else in the last rows, and the scatter.
+
+    Parts that scatter more are in alarm only now and then, so the scatter is that of the last rows.
+    """
+    assert baseline.part_limits
     sigma = baseline.std * widening
-    present = np.ma.masked_invalid(rows)
-    count = present.count(axis=0).astype(float)
-    mean = np.ma.filled(np.ma.median(present, axis=0) - target, 0) + target
-    scatter = np.ma.filled(np.ma.median(np.abs(present - mean), axis=0), 0) / _MAD
-    chance = 1 + _CHANCE / np.sqrt(np.maximum(count, 1))
-    wider = (count >= _FEWEST_FOR_SCATTER) & (scatter > chance * sigma)
+    recent = np.ma.masked_invalid(lookback.charted().clip(-1e100, 1e100))
+    rows = recent
+    if lookback.alarm_rows:
+        rows = np.ma.masked_invalid(lookback.alarm_rows.pairs[:, 0].clip(-1e100, 1e100))
+
+    # By the steps from part to part, of which a change of level spoils only one.
+    steps = np.abs(np.ma.diff(recent, axis=0))
+    scatter = np.ma.filled(np.ma.median(steps, axis=0), 0) / (_MAD * np.sqrt(2))
+    seen = np.maximum(steps.count(axis=0), 1)
+    chance = np.exp(_CHANCE * np.sqrt(2 / seen + 1 / (2 * baseline.samples)))
+    wider = (seen >= _FEWEST_FOR_SCATTER) & (scatter > chance * sigma)
+    sigma_now = np.where(wider, scatter, sigma)
     widening = np.where(wider, scatter / baseline.std, widening)
 
-    means, ages = _since_change(baseline, recent, target)
-    earlier = shifted & (ages > count)
-    mean = np.where(earlier, means, mean)
-    count = np.where(earlier, ages, count)
-    distances = np.abs(mean - target) / sigma
-    has_moved = ((distances * np.sqrt(count) > _CHANCE) | shifted) & ~baseline.stepwise
+    count = rows.count(axis=0).astype(float)
+    mean = normal + np.ma.filled(np.ma.median(rows, axis=0) - normal, 0)
+    error = sigma_now * np.sqrt(np.pi / 2 / np.maximum(count, 1) + 1 / baseline.samples)
+    allowed = np.minimum(_CHANCE * error, baseline.part_limits.tolerance * widening)
+    has_moved = np.abs(mean - normal) > allowed
 
-    sizes = np.maximum(distances * has_moved, scatter / sigma * wider)
+    distances = np.abs(mean - normal) / sigma * has_moved
+    sizes = np.maximum(distances, scatter / sigma * wider)
     changes = []
-    for change in _moved(baseline, mean, target, effects, sizes, len(rows)):
+    for change in _moved(baseline, lookback, mean, normal, sizes, len(rows)):
         j = baseline.watched.index(change.name)
-        if wider[j] and scatter[j] / sigma[j] > distances[j] * has_moved[j]:
-            changes.append(replace(change, change="spread", scatter=float(scatter[j])))
-        else:
-            changes.append(change)
+        spread = replace(change, change="spread", scatter=float(scatter[j]))
+        changes.append(change if sizes[j] == distances[j] else spread)
     return NewNormal(mean, count * has_moved, widening, tuple(changes))
 
 
-def _since_change(baseline: Baseline, recent: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """Each variable's mean since the row at which a change of its level is likeliest, and its age.
-
-    Parts that are out of limits are left out, as they are from the LBF.
-    """
-    assert baseline.part_limits
-    backwards = recent[::-1] - target
-    usable = np.abs(backwards) <= 2 * baseline.part_limits.tolerance
-    sums = np.where(usable, backwards, 0).cumsum(axis=0)
-    counts = np.maximum(usable.cumsum(axis=0), 1)
-    starts = (np.abs(sums) / np.sqrt(counts)).argmax(axis=0)
-    columns = np.arange(len(target))
-    return target + sums[starts, columns] / counts[starts, columns], starts + 1.0
-
-
 def _moved(
-    baseline: Baseline, values: Floats, normal: Floats, effects: Floats, sizes: Floats, rows: int
+    baseline: Baseline, lookback: Lookback, values: Floats, normal: Floats, sizes: Floats, rows: int
 ) -> tuple[Suspect, ...]:
-    """In the variables' own units, with the effect of the given ones put back."""
-    effects = np.where(baseline.stepwise, 0, np.nan_to_num(effects))
+    """In the variables' own units, with the effect of the given ones on the last part put back."""
+    effects = np.where(baseline.stepwise, 0, np.nan_to_num(lookback.readings()[1][-1]))
     suspects = []
     for one in moved(baseline.watched, "level", values + effects, normal + effects, sizes, rows):
         j = baseline.watched.index(one.name)

@@ -131,8 +131,10 @@ def usable_rows(rows: Floats, method: Method) -> Flags:
     return np.asarray(present.all(axis=1) if method.joint else present.any(axis=1))
 
 
-def require_rows(rows: Floats, names: tuple[str, ...], method: Method) -> None:
-    """Raise `InputError`, with the cause, if the method cannot learn from so few values."""
+def require_rows(
+    rows: Floats, names: tuple[str, ...], method: Method, flaw: str = "lack a value"
+) -> None:
+    """Raise `InputError` if there are too few values to learn from. `flaw` is what NaN means."""
     needed = method.rows_needed(len(names))
     absent = (~np.isfinite(rows, order="F")).sum(axis=0)
     if (count := int(usable_rows(rows, method).sum())) < needed:
@@ -143,7 +145,7 @@ def require_rows(rows: Floats, names: tuple[str, ...], method: Method) -> None:
         )
         if count < len(rows):
             worst = listed(names[j] for j in np.flatnonzero(absent >= absent.max() / 2))
-            text += f" The other rows lack a value, mostly of {worst}: check that source."
+            text += f" The other rows {flaw}, mostly of {worst}: check that source."
         if method.joint and count >= FEWEST_PARTS:
             text += (
                 f" Method {method.name} estimates a covariance, which takes more rows than "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Flags, Floats
 
@@ -10,6 +11,7 @@ _JITTER = 1e-6  # a constant's standard deviation, as a share of its size
 _EXPLAINED = 1e-2  # the least that given variables leave of a standard deviation
 _FEWEST_INDEPENDENT = 8.0
 _CHANCE = 2.0  # standard errors, within which an estimate says nothing new
+_RISK = 0.002  # that a history of independent rows is taken to wander
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,12 @@ class Marginals:
         """How many independent rows would fix each mean as well."""
         rows = self.count * (1 - self.persistence) / (1 + self.persistence)
         return np.asarray(np.maximum(rows, _FEWEST_INDEPENDENT))
+
+    @property
+    def holds_level(self) -> bool:
+        """Whether chance explains the autocorrelation of every variable."""
+        chance = -special.ndtri(_RISK / max(self.moving.sum(), 1))
+        return bool((self.persistence * np.sqrt(self.count) < chance).all())
 
     def distance_quantile(self, share: float) -> Floats:
         """The distance from each mean that holds this share of the values."""

@@ -107,8 +107,9 @@ def fit(
         mean = target_mean(mean, names)
     if covariance is not None:
         covariance = target_covariance(covariance, names, definite=not traits.robust)
-    require_rows(raw, names, traits)  # first, as a value that seems wild in few rows is not absent
-    require_rows(cleaned, names, traits)
+    require_rows(raw, names, traits)
+    flaw = "have a wild value" if np.isfinite(raw).all() else "lack a value or have a wild one"
+    require_rows(cleaned, names, traits, flaw)
     given = distinct(given)
     watched = tuple(name for name in names if name not in given)
     targeted = mean is not None or covariance is not None  # then the levels must stay watched

@@ -6,7 +6,7 @@ a lasting shift that is too small for any one part to show. They share the false
 """
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy import special
@@ -18,12 +18,23 @@ from ..diagnosis import part_findings
 from ..fitting.history import History
 from ..fitting.marginals import Marginals
 from ..fitting.request import Request
-from ..monitoring.parts import PartTracker, forecast_gain
+from ..monitoring.part_tracker import PartTracker
+from ..monitoring.parts import forecast_gain
 from ..part_limits import PartLimits
 
-_FOLLOWING = 0.02
-_TAIL = 0.99  # the share of the history's own parts that the limits must hold
+_EXCURSION = 4  # parts for which the forecast stays out, once chance has taken it past a limit
 _LEAST_WIDTH = 2.0  # of the forecast's limits, below which the LBF's limit would not be above 0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The constants that were chosen on real machines. `benchmarks/machines.py` tries others."""
+
+    following: float = 0.02  # as in `PartLimits`
+    tail: float = 0.99  # the share of the history's own parts that the limits must hold
+
+
+TUNING = Tuning()
 
 
 def fit(history: History, request: Request) -> Baseline:
@@ -37,14 +48,15 @@ def fit(history: History, request: Request) -> Baseline:
     # The chance that one part is a false alarm of one variable, on one side of one chart.
     risk = 1 / (2 * settings.arl * len(settings.charts) * max(marginals.moving.sum(), 1))
     gain = forecast_gain(settings.smoothing)
-    width = max(-float(special.ndtri(risk)), _LEAST_WIDTH)
+    width = max(-float(special.ndtri(min(_EXCURSION * risk, 0.5))), _LEAST_WIDTH)
     follows = mean is None and settings.track_level
     limits = PartLimits(
         sigma=sigma,
         tolerance=_tolerance(marginals, sigma, risk),
         shift_sigma=sigma * _shift_allowance(marginals, gain, width),
         upper_only=np.zeros(len(sigma)),
-        following=_FOLLOWING if follows else 0.0,
+        following=TUNING.following if follows else 0.0,
+        steady=not follows or marginals.holds_level,
     )
 
     # In control, the forecast m has variance g / (2 - g), and the LBF is m y - m² / 2.
@@ -91,7 +103,7 @@ def _tolerance(marginals: Marginals, sigma: Floats, risk: float) -> Floats:
     """Student's prediction limit for one more part, or the history's own tail if that is wider."""
     rows = marginals.independent_rows
     predicted = -special.stdtrit(rows - 1, risk) * sigma * np.sqrt(1 + 1 / rows)
-    return np.asarray(np.maximum(predicted, marginals.distance_quantile(_TAIL)))
+    return np.asarray(np.maximum(predicted, marginals.distance_quantile(TUNING.tail)))
 
 
 def _shift_allowance(marginals: Marginals, gain: float, width: float) -> Floats:

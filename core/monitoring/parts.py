@@ -3,27 +3,23 @@
 Each variable has its own LBF, of a forecast m against the target μ, and its own EWMA of that. A
 point shows the variable whose EWMA is highest. A part that is out of limits is left out of both, so
 it has no effect on the parts after it.
+
+A lasting shift is told once, and its level then becomes the target. On a machine that has held its
+level it is told by an alarm. On one that shifts all the time, it is told by a `drifted` notice.
+Only where normal is a fixed target does the alarm stand until the level comes back.
 """
 
 import math
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from ..arrays import Floats
 from ..baseline import Baseline
 from ..compiling.decorators import inner, inner_method
 from ..compiling.records import Record, Records
-from ..compiling.stacks import Fleet
-from ..diagnosis.part_suspects import lasting_shifts, new_normal, out_of_limits
-from ..diagnosis.suspects import Suspect
 from ..settings import CHARTS
-from .alarm import AlarmRule, apply_rule, end_alarm
+from .alarm import AlarmRule, apply_rule
 from .kernel import Inputs, Point, Results, follows_gap, open_point
-from .lookback import Lookback
 from .sample import Sample
-from .tracker import Tracker
 
 _LBF = CHARTS.index("lbf")
 _LEVEL = CHARTS.index("level")
@@ -32,13 +28,8 @@ _REACH = 1e100  # a value that is further from zero counts as this
 _CLIP = 3.0  # standard deviations; the LBF counts a part that is further out as this
 _BACK_ON_TARGET = 3.0  # the log Bayes factor for the target that ends a shift
 _FADED = 0.25  # the score at which a shift ends without such evidence
-_SAVED = (
-    "alarm.rows_out",
-    "alarm.raised",
-    *(f"variables.{name}" for name in ("normal", "target", "rows", "widening")),
-    *(f"variables.{name}" for name in ("previous", "has_previous")),
-    *(f"variables.{name}" for name in ("forecast", "ewma", "against", "shifted")),
-)
+_BETWEEN_NOTICES = 40  # good parts
+STEADY_AFTER = 200  # good parts without a shift, after which the next one is an alarm again
 
 
 def forecast_gain(smoothing: float) -> float:
@@ -74,53 +65,72 @@ class PartSettings(Record):
     ucl: float  # of the EWMA
     enough_rows: float  # behind μ, from which it is no longer learned
     level_alarms: bool
-    lbf_alarms: bool
+    tells_shifts: bool
+    steady: bool
+
+
+class Shifts(Record):
+    quiet: int  # good parts since a shift last became the target, up to STEADY_AFTER
+    told: bool  # whether the last part was good, and in alarm for a shift that is now accepted
 
 
 class PartStream(NamedTuple):
     settings: PartSettings
     variables: Records[Variable]
+    shifts: Shifts
     alarm: AlarmRule
 
     @inner_method
     def step(self, inputs: Inputs, t: int, sample: Sample, results: Results) -> bool:
         settings = self.settings
         point = open_point(results, t, sample.deviation, 0.0, self.alarm.raised)
-        level = -1.0
+        level = -1.0  # until a variable has a value
         for j in range(len(self.variables)):
             variable = self.variables[j]
             results.means[t, j] = variable.normal
             _read(variable, inputs.rows[t, j], follows_gap(inputs, t))
             if not math.isnan(variable.value):
-                level = max(level, _part_score(variable))
+                level = max(level, part_score(variable))
         if level < 0:
             return False
 
         is_good = level <= 1 or not settings.level_alarms
+        shifted = self.weigh_shifts(is_good, point) and settings.tells_shifts
+        shifts = self.shifts
+        shifts_alarm = settings.tells_shifts and settings.steady and shifts.quiet == STEADY_AFTER
+        shifts.quiet = min(shifts.quiet + is_good, STEADY_AFTER)
+        point.drifted = shifted and not shifts_alarm and shifts.quiet >= _BETWEEN_NOTICES
+
+        point.score = 0.0
+        if settings.level_alarms:
+            results.scores[t, _LEVEL] = min(level, _BOUND)
+            point.score = results.scores[t, _LEVEL]
+        if shifts_alarm:
+            results.scores[t, _LBF] = min(max(point.ewma, 0.0) / settings.ucl, _BOUND)
+            point.score = max(point.score, results.scores[t, _LBF])
+        # A shift holds its alarm until it ends, though the EWMA may dip below its limit.
+        holds = shifted and shifts_alarm
+        changed = apply_rule(self.alarm, _BOUND if holds and self.alarm.raised else point.score)
+        point.alarm = self.alarm.raised
+        shifts.told = holds and point.alarm and is_good and settings.following > 0
+        return changed or point.drifted or shifts.told
+
+    @inner_method
+    def weigh_shifts(self, is_good: bool, point: Point) -> bool:
+        """Learn from a good part, and fill in the LBF and its EWMA. True if a level has shifted."""
         shifted = False
         point.ewma = -math.inf
         for j in range(len(self.variables)):
             variable = self.variables[j]
             lbf = _log_bayes_factor(variable)
             if is_good and not math.isnan(variable.value):
-                _note_evidence(variable, lbf, settings)
-                _follow(variable, settings)
+                _note_evidence(variable, lbf, self.settings)
+                _follow(variable, self.settings)
             shifted |= variable.shifted
             if variable.ewma > point.ewma:
                 point.ewma = variable.ewma
                 point.lbf = lbf
-
-        point.score = 0.0
-        if settings.level_alarms:
-            results.scores[t, _LEVEL] = min(level, _BOUND)
-            point.score = results.scores[t, _LEVEL]
-        if settings.lbf_alarms:
-            results.scores[t, _LBF] = min(max(point.ewma, 0.0) / settings.ucl, _BOUND)
-            point.score = max(point.score, results.scores[t, _LBF])
-        holds = shifted and settings.lbf_alarms and self.alarm.raised
-        changed = apply_rule(self.alarm, _BOUND if holds else point.score)
-        point.alarm = self.alarm.raised
-        return changed
+        return shifted
 
 
 @inner
@@ -137,7 +147,7 @@ def _read(variable: Variable, reading: float, after_gap: bool) -> None:
 
 
 @inner
-def _part_score(variable: Variable) -> float:
+def part_score(variable: Variable) -> float:
     """The last part's distance from normal, as a share of what is allowed."""
     distance = variable.value - variable.normal
     if variable.upper_only and distance < 0:
@@ -177,10 +187,10 @@ def _note_evidence(variable: Variable, lbf: float, settings: PartSettings) -> No
 @inner
 def _follow(variable: Variable, settings: PartSettings) -> None:
     """Move normal towards a good part. A state that was accepted on few parts is still learned."""
-    if variable.differenced or variable.shifted:
+    if variable.differenced:
         return
     share = settings.following
-    if variable.rows < settings.enough_rows:
+    if variable.rows < settings.enough_rows and not variable.shifted:
         variable.rows += 1
         share = max(share, 1 / variable.rows)
         variable.target += (variable.value - variable.target) / variable.rows
@@ -199,7 +209,8 @@ def part_stream(baseline: Baseline, follows_history: bool) -> PartStream:
             ucl=baseline.ucl,
             enough_rows=baseline.samples,
             level_alarms="level" in baseline.charts,
-            lbf_alarms="lbf" in baseline.charts,
+            tells_shifts="lbf" in baseline.charts,
+            steady=limits.steady,
         ),
         variables=Variable.many(
             len(baseline.watched),
@@ -214,64 +225,6 @@ def part_stream(baseline: Baseline, follows_history: bool) -> PartStream:
             previous=baseline.last_row,
             has_previous=follows_history and baseline.ends_history,
         ),
+        shifts=Shifts.one(quiet=STEADY_AFTER),
         alarm=AlarmRule.one(min_duration=baseline.min_duration, clear=1.0, clear_after=1),
     )
-
-
-class PartTracker(Tracker[PartStream]):
-    __slots__ = ()
-
-    def __init__(self, baseline: Baseline, follows_history: bool, fleet: Fleet) -> None:
-        super().__init__(baseline, fleet.add(part_stream(baseline, follows_history)))
-
-    @property
-    def saved_fields(self) -> tuple[str, ...]:
-        return _SAVED
-
-    def resume(self, fields: Floats, accepted: Floats) -> None:
-        self._fill(fields)
-        variables = self.slot.state.variables
-        if len(accepted) or (variables["widening"] < 1).any() or (variables["rows"] < 1).any():
-            raise ValueError("what was accepted is out of range")
-
-    def suspects(
-        self, scores: dict[str, float], point: Point, lookback: Lookback
-    ) -> tuple[Suspect, ...]:
-        variables = self.slot.state.variables
-        effects = lookback.readings()[1][-1]
-        if "level" in scores:
-            sizes = np.nan_to_num([_part_score(variable) for variable in variables])
-            return out_of_limits(
-                self.baseline, variables["value"], variables["normal"], effects, sizes
-            )
-        sizes = variables["ewma"] * variables["shifted"]
-        return lasting_shifts(
-            self.baseline, lookback.charted(), variables["target"], effects, sizes
-        )
-
-    def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
-        variables = self.slot.state.variables
-        recent = lookback.charted()
-        in_alarm = lookback.alarm_rows.pairs[:, 0] if lookback.alarm_rows else recent
-        new = new_normal(
-            self.baseline,
-            in_alarm,
-            recent,
-            variables["target"],
-            variables["widening"],
-            variables["shifted"],
-            lookback.readings()[1][-1],
-        )
-        moved = new.rows > 0
-        variables["normal"][moved] = new.mean[moved]
-        variables["target"][moved] = new.mean[moved]
-        variables["rows"][moved] = new.rows[moved]
-        variables["widening"] = new.widening
-        self.restart()
-        return new.changes
-
-    def restart(self) -> None:
-        stream = self.slot.state
-        for name in ("forecast", "ewma", "against", "shifted"):
-            stream.variables[name] = 0
-        end_alarm(stream.alarm)
