@@ -33,7 +33,9 @@ def _effect(model: CycleModel, cycle: Cycle) -> Floats:
     steps = np.repeat(np.arange(len(cycle.steps)), np.diff(cycle.bounds))[order]
 
     def summaries(kept: slice) -> Floats:
-        own = Cycle.of(seconds[kept] - seconds[kept][0], rows[kept], steps[kept], cycle.steps, False)
+        own = Cycle.of(
+            seconds[kept] - seconds[kept][0], rows[kept], steps[kept], cycle.steps, False
+        )
         return model.measured(own, model.steps.align(own), np.zeros(len(model.steps.names)))
 
     whole = summaries(slice(None))

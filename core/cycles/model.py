@@ -68,7 +68,8 @@ class CycleModel:
         """The cycle's summaries, with those that lost samples may have spoiled."""
         steps = self.steps
         slip = (shortfall / steps.durations * steps.points)[steps.of_point]
-        shapes = self.shapes.scores(aligned.curves, slip)
+        uneven = (aligned.lost > self.usual_loss)[steps.of_point]
+        shapes = self.shapes.scores(aligned.curves, slip, uneven)
         whole = cycle.duration, len(steps.missing(cycle)), len(steps.unknown(cycle))
         row = laid_out(cycle.means, aligned.statistics, shapes, whole, aligned.times[:, 1])
         return row[self._kept]
@@ -116,7 +117,7 @@ class CycleModel:
         steps = self.steps
         share = np.fmax(aligned.lost - self.usual_loss, 0) + (shortfall / steps.durations)[:, None]
         level = share * self.ranges
-        extreme = (np.fmax(aligned.lost, share) > 0) * self.ranges
+        extreme = (share > 0) * self.ranges
         scatter = np.fmax(aligned.statistics[:, 3], np.sqrt(share) * self.ranges)
         scatter = level * self.ranges / np.where(scatter > 0, scatter, 1)
         weights = steps.durations / steps.durations.sum()
@@ -130,6 +131,9 @@ class CycleModel:
 
         # A loss can only raise the least value, and only lower the greatest.
         deviation = row - self.usual
-        doubt = np.where(deviation > 0, doubts(extreme, 0 * extreme), doubts(0 * extreme, extreme))
+        up = doubts(extreme, 0 * extreme)
+        down = doubts(0 * extreme, extreme)
+        doubt = np.where(deviation > 0, up, down)
         within = np.abs(deviation) < doubt + (_USUAL * self.sigma + _ROUNDING * np.abs(self.usual))
-        return np.asarray(within & (doubt > _SLIGHT * self.sigma))
+        # Usual values go on both sides, or those that were left would look like a shift.
+        return np.asarray(within & (np.maximum(up, down) > _SLIGHT * self.sigma))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 
 _FLOOR = 0.05  # of a variable's mean variance over the points, which each point has at least
 _JITTER = 1e-6  # the least standard deviation, as a share of the curve's size
@@ -56,13 +56,18 @@ class Shapes:
         """One cycle's distance from the mean curve, less its own level."""
         return _less_level(curves - self.mean)
 
-    def scores(self, curves: Floats, slip: Floats) -> Floats:
-        """Of each variable. Each point may be out of place by its `slip`, which counts points."""
+    def scores(self, curves: Floats, slip: Floats, uneven: Flags) -> Floats:
+        """Of each variable. Lost samples may have put a point out of place.
+
+        `slip` is by how many points that may be, if its whole step has moved. Where a step's
+        samples are `uneven`, each point may be off by one more.
+        """
         errors = self.errors(curves)
-        if not slip.any():
+        if not (slip.any() or uneven.any()):
             return _score(errors / self.sigma)
         doubt = slip[:, None] * self.swing
         doubt += doubt.mean(axis=0)  # which is how far the cycle's own level may be off
+        doubt += uneven * self.swing
         return _score((np.abs(errors) - doubt).clip(0) / self.sigma)
 
 

@@ -24,33 +24,35 @@ def out_of_limits(
     return tuple(replace(suspect, older=False) for suspect in suspects)
 
 
+class Change(NamedTuple):
+    """Each variable since the row at which a change of its level is likeliest."""
+
+    means: Floats
+    ages: Floats  # in rows
+    values: Floats  # how many are behind the mean
+
+    @classmethod
+    def within(cls, good_parts: Floats, target: Floats) -> "Change":
+        """From the last rows, with NaN in place of a bad part."""
+        backwards = good_parts[::-1] - target
+        sums = np.nancumsum(backwards, axis=0)
+        counts = np.maximum((~np.isnan(backwards)).cumsum(axis=0), 1)
+        starts = (np.abs(sums) / np.sqrt(counts)).argmax(axis=0)
+        at_start = starts, np.arange(len(target))
+        return cls(target + sums[at_start] / counts[at_start], starts + 1.0, counts[at_start])
+
+
 def lasting_shifts(
-    baseline: Baseline, lookback: Lookback, target: Floats, sizes: Floats
+    baseline: Baseline, lookback: Lookback, change: Change, target: Floats, sizes: Floats
 ) -> tuple[Suspect, ...]:
-    """The variables with a size above 0, each with its mean since it most likely changed."""
-    means, ages = since_change(baseline, lookback, target)
+    """The variables with a size above 0, each with its mean since it changed."""
+    means, ages, _ = change
     window = len(lookback.recent.rows())
     suspects = []
     for suspect in _moved(baseline, lookback, means, target, sizes, 0):
         age = int(ages[baseline.watched.index(suspect.name)])
         suspects.append(replace(suspect, duration=age, older=age == window))
     return tuple(suspects)
-
-
-def since_change(baseline: Baseline, lookback: Lookback, target: Floats) -> tuple[Floats, Floats]:
-    """Each variable's mean since the row at which a change of its level is likeliest, and its age.
-
-    A value that is far from the others is a bad part's, and is left out.
-    """
-    assert baseline.part_limits
-    backwards = np.ma.masked_invalid(lookback.charted()[::-1] - target)
-    from_others = np.abs(backwards - np.ma.median(backwards, axis=0))
-    usable = np.ma.filled(from_others <= baseline.part_limits.tolerance, False)
-    sums = np.where(usable, backwards.data, 0).cumsum(axis=0)
-    counts = np.maximum(usable.cumsum(axis=0), 1)
-    starts = (np.abs(sums) / np.sqrt(counts)).argmax(axis=0)
-    columns = np.arange(len(target))
-    return target + sums[starts, columns] / counts[starts, columns], starts + 1.0
 
 
 class NewNormal(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..compiling.stacks import Fleet
-from ..diagnosis.part_suspects import lasting_shifts, new_normal, out_of_limits, since_change
+from ..diagnosis.part_suspects import Change, lasting_shifts, new_normal, out_of_limits
 from ..diagnosis.suspects import Suspect
 from ..points import Event
 from .alarm import end_alarm
@@ -85,18 +85,30 @@ class PartTracker(Tracker[PartStream]):
         stream.shifts.told = False
         end_alarm(stream.alarm)
 
+    def _change(self, lookback: Lookback) -> Change:
+        stream = self.slot.state
+        variables = stream.variables
+        rows = lookback.charted().clip(-1e100, 1e100)
+        if stream.settings.level_alarms:
+            room = variables["tolerance"] * variables["widening"]
+            is_bad = (np.abs(rows - variables["normal"]) > room).any(axis=1)
+            rows[is_bad] = np.nan
+        return Change.within(rows, variables["target"])
+
     def _shift_suspects(self, lookback: Lookback) -> tuple[Suspect, ...]:
         variables = self.slot.state.variables
         sizes = variables["ewma"] * variables["shifted"]
-        return lasting_shifts(self.baseline, lookback, variables["target"], sizes)
+        return lasting_shifts(
+            self.baseline, lookback, self._change(lookback), variables["target"], sizes
+        )
 
     def _adopt_shifts(self, lookback: Lookback) -> None:
         """Make the level of each variable that has shifted its target."""
         stream = self.slot.state
         shifted = stream.variables["shifted"].copy()
         if shifted.any():
-            means, ages = since_change(self.baseline, lookback, stream.variables["target"])
-            self._move(shifted, means, ages)
+            change = self._change(lookback)
+            self._move(shifted, change.means, change.values)
             stream.shifts.quiet = 0 if stream.settings.following else STEADY_AFTER
 
     def _move(self, which: Flags, means: Floats, rows: Floats) -> None:

@@ -78,12 +78,13 @@ def test_lost_samples_alone_raise_no_alarm(names, vary, loss):
         seconds, rows, steps = samples(rng, vary=vary)
         places = np.arange(len(rows))
         start = rng.integers(1, 80)
+        ends = rng.random() < 0.3 if vary else rng.integers(1, 4)
         keep = {
             "scattered": rng.random(len(rows)) > 0.1,
             "stretch": (places < start) | (places > start + 10),
             "values": places >= 0,
-            "first": places >= (1 if vary else rng.integers(1, 4)),
-            "last": places < len(rows) - (1 if vary else rng.integers(1, 4)),
+            "first": places >= ends,
+            "last": places < len(rows) - ends,
         }[loss]
         if loss == "values":
             rows[rng.random(rows.shape) < 0.1] = np.nan
