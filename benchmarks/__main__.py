@@ -11,6 +11,7 @@ NAMES = (
     "public_data",
     "plants",
     "tuning",
+    "machines",
     "fit_time",
     "model",
     "chaos",
@@ -31,7 +32,9 @@ NAMES = (
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
-parser.add_argument("--data", type=Path, help="the folder that holds skab/, tep/ and plants/")
+parser.add_argument(
+    "--data", type=Path, help="the folder that holds skab/, tep/, plants/ and machines/"
+)
 parser.add_argument(
     "--seed", type=int, default=0, help="picks the faults of chaos, and their timing"
 )

@@ -21,7 +21,10 @@ _SHAPING = (
     *("spread_lcl", "spread_ucl", "forecast_covariance", "level_covariance"),
 )
 # These count only where they are set, so that a version 1 file keeps its digest.
-_SHAPING_SINCE_2 = ("given", "floor", "frozen_after", "conditions", "adaptation")
+_SHAPING_SINCE_2 = (
+    *("given", "floor", "frozen_after", "conditions", "adaptation"),
+    *("part_limits", "cycles"),
+)
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
 _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 

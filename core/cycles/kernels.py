@@ -13,7 +13,7 @@ Singles = NDArray[np.float32]
 
 _HOLE = 1.75  # usual intervals between two samples, from which one was lost
 _REACH = 1e30  # a value that is further from zero counts as this
-_MOSTLY = 0.9  # of its samples that a point must have
+_MOSTLY = 0.5  # of its samples that must have a value for a point to have one
 
 
 @compiled
@@ -159,7 +159,7 @@ def _trace(
 ) -> None:
     """Fill in one step's points. Each is the mean of an equal share of its samples.
 
-    A point that has lost samples, in it or beside it, is NaN.
+    A point is NaN if a hole in it or beside it is wide enough to hide a whole point.
     """
     length = 0.0
     for t in samples:
@@ -168,13 +168,13 @@ def _trace(
     for i in range(len(places)):
         group = samples[i * len(samples) // len(places) : (i + 1) * len(samples) // len(places)]
         width = 0.0
-        missed = 0.0
+        widest = holes[group[-1] + 1]
         for t in group:
             width += spans[t]
-            missed += holes[t]
+            widest = max(widest, holes[t])
         places[i, 0] = (elapsed + width / 2) / length
         places[i, 1] = (seconds[group[0]] + seconds[group[-1]]) / 2
-        is_whole = missed + holes[group[-1] + 1] <= (1 - _MOSTLY) * width
+        is_whole = widest < _HOLE * length / len(places)
         elapsed += width
         for j in range(len(means)):
             mean, seen = _mean(rows[:, j], spans, group)

@@ -23,6 +23,7 @@ from .steps import FEWEST_VALUES, Steps
 from .summaries import Summary, all_summaries, laid_out
 
 _LEVELS = ("level", "least", "greatest")  # the summaries that move with a variable's level
+_USUAL_LOSS = 0.9  # the share of the history's cycles whose losses its limits allow for
 _ENDS = 1.5  # samples that a cycle may lose at either end without a sign of it
 _TIMING = 5.0  # sampling intervals by which a duration may always differ from usual
 
@@ -120,7 +121,7 @@ def _learn(
     kept = _kept(rows, all_summaries(variables, steps.names), given, steps)
     rows = rows[:, kept]
     statistics = np.ma.masked_invalid([one.statistics for one in aligned])
-    lost = np.ma.masked_invalid([one.lost for one in aligned])
+    lost = np.array([one.lost for one in aligned])
     model = CycleModel(
         variables=variables,
         steps=steps,
@@ -130,7 +131,7 @@ def _learn(
         usual=np.nanmean(rows, axis=0),
         sigma=np.nanstd(rows, axis=0),
         ranges=np.ma.median(statistics[:, :, 2] - statistics[:, :, 1], axis=0).filled(0),
-        usual_loss=np.ma.median(lost, axis=0).filled(0),
+        usual_loss=np.nanquantile(lost, _USUAL_LOSS, axis=0),
     )
     return model, rows
 

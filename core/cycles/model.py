@@ -32,7 +32,7 @@ class CycleModel:
         kept: The places, among `all_summaries`, of those that are in a row.
         usual, sigma: The mean and standard deviation of each of those.
         ranges: For each step and variable, the usual distance from its least to its greatest.
-        usual_loss: For each step and variable, the share of the samples that is usually missing.
+        usual_loss: For each step and variable, the share of the samples that may well be missing.
     """
 
     variables: tuple[str, ...]

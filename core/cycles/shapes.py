@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats
+from .steps import FEWEST_VALUES
 
 _FLOOR = 0.05  # of a variable's mean variance over the points, which each point has at least
 _JITTER = 1e-6  # the least standard deviation, as a share of the curve's size
@@ -38,6 +39,8 @@ class Shapes:
         variance = squares / np.maximum(count - 1, 1)
         size = np.abs(mean).max(axis=0)
         floor = _FLOOR * variance.mean(axis=0) + (_JITTER * (size + (size == 0))) ** 2
+        # A point that few cycles have is taken to scatter as much as any.
+        floor = np.where(count < FEWEST_VALUES, floor + variance.max(axis=0), floor)
         band = np.sqrt(_mean((curves - mean) ** 2, axis=0) + floor)
 
         # Without a cycle, the mean is further from it, and the variance lacks its square.
