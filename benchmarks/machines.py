@@ -11,6 +11,7 @@ import numpy as np
 
 from driftline.connector.stream.gathering import ModeHistory
 from driftline.core import Cycle, Floats, Monitor, fit, fit_cycles
+from driftline.core.cycles import shapes
 from driftline.core.cycles.steps import Steps
 from driftline.core.methods import individuals
 
@@ -18,7 +19,8 @@ from .machine_protocol import COLUMNS, Case, cells, figures
 from .tables import heading, row
 
 FOLLOWING = (0.005, 0.02, 0.08)
-TAILS = (0.95, 0.99, 1.0)
+TAILS = (0.99, 1.0)
+POOLINGS = (0.05, 1.0)
 GOALS = np.array([0.02, 0.75, 0.80])  # at most, at least, at least
 MOST_IN_ALARM = 0.08  # of any one set's normal units
 FOLDS = 10
@@ -79,7 +81,7 @@ def multiway_pca(history: Units, run: Units) -> np.ndarray:
 
 
 def unfolded(cycles: list[Cycle], steps: Steps) -> Floats:
-    """A row for each cycle: its curves, stretched step by step as Driftline's are, and durations."""
+    """A row for each cycle: its curves, stretched as Driftline's are, and its durations."""
     aligned = map(steps.align, cycles)
     return np.array([np.r_[one.curves.ravel(), np.nan_to_num(one.times[:, 1])] for one in aligned])
 
@@ -121,19 +123,29 @@ def loss(sets: Floats) -> float:
 
 def each_left_out(staged: dict[str, list[Staged]]) -> None:
     trials = {}
-    for tuning in (individuals.Tuning(*values) for values in product(FOLLOWING, TAILS)):
-        with patch.object(individuals, "TUNING", tuning):
-            trials[tuning] = np.array(
+    for following, tail, pooling in product(FOLLOWING, TAILS, POOLINGS):
+        with (
+            patch.multiple(individuals, FOLLOWING=following, TAIL=tail),
+            patch.object(shapes, "POOLING", pooling),
+        ):
+            trials[following, tail, pooling] = np.array(
                 [figures(case.counts(driftline) for case in cases) for cases in staged.values()]
             )
-    heading("Each set, with constants chosen without it", "set", "following", "tail", *COLUMNS)
+    heading(
+        "Each set, with constants chosen without it",
+        "set",
+        "following",
+        "tail",
+        "pooling",
+        *COLUMNS,
+    )
     left_out = []
     for index, name in enumerate(staged):
         losses = {tuning: loss(np.delete(own, index, axis=0)) for tuning, own in trials.items()}
         chosen = min(losses, key=losses.__getitem__)
         left_out.append(trials[chosen][index])
-        row(f"`{name}`", chosen.following, chosen.tail, *cells(left_out[-1]))
-    row("mean", "", "", *cells(np.nanmean(left_out, axis=0)))
+        row(f"`{name}`", *chosen, *cells(left_out[-1]))
+    row("mean", "", "", "", *cells(np.nanmean(left_out, axis=0)))
 
 
 def main(options: Namespace) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 from ..arrays import Flags, Floats
 from .steps import FEWEST_VALUES
 
-_FLOOR = 0.05  # of a variable's mean variance over the points, which each point has at least
+# Each point's variance has this much of the mean over all points added to it. Without that, an
+# edge that comes a little early, at a point where the history never had it, would be a fault.
+POOLING = 1.0
 _JITTER = 1e-6  # the least standard deviation, as a share of the curve's size
 _MOST = 1e12  # squared standard deviations at one point
 
@@ -38,7 +40,7 @@ class Shapes:
         squares = np.nansum(errors**2, axis=0)
         variance = squares / np.maximum(count - 1, 1)
         size = np.abs(mean).max(axis=0)
-        floor = _FLOOR * variance.mean(axis=0) + (_JITTER * (size + (size == 0))) ** 2
+        floor = POOLING * variance.mean(axis=0) + (_JITTER * (size + (size == 0))) ** 2
         # A point that few cycles have is taken to scatter as much as any.
         floor = np.where(count < FEWEST_VALUES, floor + variance.max(axis=0), floor)
         band = np.sqrt(_mean((curves - mean) ** 2, axis=0) + floor)

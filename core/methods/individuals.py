@@ -6,7 +6,7 @@ a lasting shift that is too small for any one part to show. They share the false
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 from scipy import special
@@ -22,19 +22,12 @@ from ..monitoring.part_tracker import PartTracker
 from ..monitoring.parts import forecast_gain
 from ..part_limits import PartLimits
 
+# These two were chosen on real machines, and `benchmarks/machines.py` tries others.
+FOLLOWING = 0.02  # as in `PartLimits`
+TAIL = 0.99  # the share of the history's own parts that the limits must hold
+
 _EXCURSION = 4  # parts for which the forecast stays out, once chance has taken it past a limit
 _LEAST_WIDTH = 2.0  # of the forecast's limits, below which the LBF's limit would not be above 0
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The constants that were chosen on real machines. `benchmarks/machines.py` tries others."""
-
-    following: float = 0.02  # as in `PartLimits`
-    tail: float = 0.99  # the share of the history's own parts that the limits must hold
-
-
-TUNING = Tuning()
 
 
 def fit(history: History, request: Request) -> Baseline:
@@ -55,7 +48,7 @@ def fit(history: History, request: Request) -> Baseline:
         tolerance=_tolerance(marginals, sigma, risk),
         shift_sigma=sigma * _shift_allowance(marginals, gain, width),
         upper_only=np.zeros(len(sigma)),
-        following=TUNING.following if follows else 0.0,
+        following=FOLLOWING if follows else 0.0,
         steady=not follows or marginals.holds_level,
     )
 
@@ -103,7 +96,7 @@ def _tolerance(marginals: Marginals, sigma: Floats, risk: float) -> Floats:
     """Student's prediction limit for one more part, or the history's own tail if that is wider."""
     rows = marginals.independent_rows
     predicted = -special.stdtrit(rows - 1, risk) * sigma * np.sqrt(1 + 1 / rows)
-    return np.asarray(np.maximum(predicted, marginals.distance_quantile(TUNING.tail)))
+    return np.asarray(np.maximum(predicted, marginals.distance_quantile(TAIL)))
 
 
 def _shift_allowance(marginals: Marginals, gain: float, width: float) -> Floats:
