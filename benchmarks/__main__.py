@@ -12,6 +12,7 @@ NAMES = (
     "plants",
     "tuning",
     "machines",
+    "parts",
     "fit_time",
     "model",
     "chaos",

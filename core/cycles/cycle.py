@@ -32,8 +32,8 @@ class Cycle:
         duration: The seconds from its first sample to its last.
         interval: The usual seconds between its samples.
         means: Of each variable, or NaN if it had no value.
-        times: For each step: when it began, how long it lasted, and the seconds of samples that were
-            lost where it borders on another.
+        times: For each step: when it began, how long it lasted, and the seconds of samples that
+            were lost where it borders on another.
         statistics: For each step, each of `STATISTICS`, and each variable.
         lost: For each step and variable, the share of its samples that is missing.
         bounds: Step k has the points of the curves from `bounds[k]` up to `bounds[k + 1]`.

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from driftline.core import Cycle, InputError, Monitor, fit_cycles
-
 from tests.core.press import NAMES, STEPS, cycle_of, samples
 
 NO_STEPS = [""]

@@ -6,15 +6,17 @@ import pytest
 
 from driftline.connector.config.model import Config
 from driftline.connector.errors import UserError
-from driftline.connector.files.baselines import read_baseline, to_plain, write_baseline
+from driftline.connector.files.baselines import read_baseline, read_file, to_plain, write_baseline
 from driftline.connector.files.configured import overruled
 from driftline.connector.routing.catalog import Catalog
-from driftline.core import Monitor, fit
+from driftline.core import Cycle, Monitor, fit
 from tests import weather
 
 # Written by the release that introduced each version. Never edit or regenerate these.
 FROZEN = Path(__file__).parent / "frozen" / "baseline-v1.yaml"
 FROZEN_2 = FROZEN.with_name("baseline-v2.yaml")
+FROZEN_3 = FROZEN.with_name("baseline-v3-modes.yaml")
+FROZEN_CYCLE = FROZEN.with_name("cycle-v1.bin")
 NEXT_ROWS = [[211.0, 22.0, 43.0], [210.0, 21.5, 44.5], [218.0, 21.0, 40.0]]
 DIGEST_2 = "6fc82b8c0db1"
 SCORES_2 = [0.011009096199816399, 0.009725383719001212, 0.850587934824702]
@@ -36,6 +38,33 @@ def test_version_2_opens_whole_and_charts_as_it_did(tmp_path):
     assert (tmp_path / "again.yaml").read_text() == FROZEN_2.read_text()
     assert digest(baseline) == DIGEST_2
     np.testing.assert_allclose(Monitor(baseline, True).update(NEXT_ROWS).score, SCORES_2, rtol=1e-9)
+
+
+def test_version_3_opens_whole_and_charts_a_stored_cycle_as_it_did(tmp_path):
+    """It has two modes, each with `individuals` on the cycles of a simulated press."""
+    modes = read_file(FROZEN_3)
+    write_baseline(modes, tmp_path / "again.yaml")
+    assert (tmp_path / "again.yaml").read_text() == FROZEN_3.read_text()
+    cycle = Cycle.from_bytes(FROZEN_CYCLE.read_bytes())
+    assert cycle.to_bytes() == FROZEN_CYCLE.read_bytes()
+    scores = {mode: Monitor(b).update(b.cycles.row(cycle)).score[0] for mode, b in modes.items()}
+    assert scores == pytest.approx({"cap": 0.2879135389463908, "lid": 0.3639894453626957})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (" tolerance: [", " tolerance: [1, ", "part_limits does not suit"),
+        (" tolerance: [", " tolerance: [-", "must be finite and above 0"),
+        (" kept: [", " kept: [999, ", "under cycles does not suit"),
+        (" points: [", " points: [1", "under cycles does not suit"),
+        (" required: [", " required: [purge, ", "under cycles does not suit"),
+    ],
+)
+def test_damaged_limits_or_cycles_are_refused(tmp_path, old, new, message):
+    (tmp_path / "b.yaml").write_text(FROZEN_3.read_text().replace(old, new, 1))
+    with pytest.raises(UserError, match=f"in mode cap, .*{message}"):
+        read_file(tmp_path / "b.yaml")
 
 
 @pytest.mark.parametrize(
