@@ -33,7 +33,10 @@ def cycle_alarm_text(
     tick: str,
 ) -> str:
     """What follows the stream's name, if a cycle raised the alarm. `tick` is s, or rows."""
-    changes = list(dict.fromkeys(_departure(one, units, tick) for one in departures))
+    # One change of a curve shows in several of its summaries, and is said once.
+    likeliest = {(one.variable, one.step): one for one in reversed(departures)}
+    departures = [one for one in departures if likeliest[one.variable, one.step] is one]
+    changes = [_departure(one, units, tick) for one in departures]
     if suspects[0].duration > 1:
         changes[0] += f", for about {suspects[0].duration} cycles"
     text = "; also ".join(changes[:2])
