@@ -20,6 +20,13 @@ def floats(values: ArrayLike, what: str) -> Floats:
         raise InputError(f"{what} must be a rectangular array of numbers: {error}") from None
 
 
+def medians(values: Floats) -> Floats:
+    """Along the first axis, of the values that are finite. It is 0 where there are none."""
+    finite = np.isfinite(values)
+    known = np.where(finite, values, np.where(finite.any(axis=0), np.nan, 0))
+    return np.asarray(np.nanmedian(known, axis=0))
+
+
 def table(values: ArrayLike, what: str, variables: int | None = None) -> Floats:
     """Rows of samples. A flat list is one row, or one column if there is a single variable."""
     rows = floats(values, what)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, medians
 from ..baseline import Baseline
 from ..errors import InputError, listed
 from ..fitting.phase1 import fit
@@ -56,7 +57,7 @@ def fit_cycles(
         raise InputError(
             f"{whole.sum()} whole cycles are too few: give at least {FEWEST_PARTS}, and better 200."
         )
-    learned = [cycles[n] for n in np.flatnonzero(whole)]
+    learned = list(compress(cycles, whole))
     model, rows = _learn(learned, variables, given, shortest)
     summaries = list(model.summaries.values())
     history = np.full((len(cycles), len(summaries)), np.nan)
@@ -120,7 +121,7 @@ def _learn(
     )
     kept = _kept(rows, all_summaries(variables, steps.names), given, steps)
     rows = rows[:, kept]
-    statistics = np.ma.masked_invalid([one.statistics for one in aligned])
+    statistics = np.array([one.statistics for one in aligned])
     lost = np.array([one.lost for one in aligned])
     model = CycleModel(
         variables=variables,
@@ -130,7 +131,7 @@ def _learn(
         kept=tuple(kept),
         usual=np.nanmean(rows, axis=0),
         sigma=np.nanstd(rows, axis=0),
-        ranges=np.ma.median(statistics[:, :, 2] - statistics[:, :, 1], axis=0).filled(0),
+        ranges=medians(statistics[:, :, 2] - statistics[:, :, 1]),
         usual_loss=np.nanquantile(lost, _USUAL_LOSS, axis=0),
     )
     return model, rows
@@ -164,7 +165,7 @@ def _summary_means(model: CycleModel, mean: Floats) -> Floats:
         offsets[summary.variable] if summary.variable and summary.what in _LEVELS else 0.0
         for summary in model.summaries.values()
     ]
-    return model.usual + np.array(moves)
+    return np.asarray(model.usual + moves)
 
 
 def _summary_covariance(model: CycleModel, covariance: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, medians
 from ..baseline import Baseline
 from ..monitoring.lookback import Lookback
 from .suspects import Suspect, moved
@@ -73,22 +73,22 @@ def new_normal(
     """
     assert baseline.part_limits
     sigma = baseline.std * widening
-    recent = np.ma.masked_invalid(lookback.charted().clip(-1e100, 1e100))
+    recent = lookback.charted().clip(-1e100, 1e100)
     rows = recent
     if lookback.alarm_rows:
-        rows = np.ma.masked_invalid(lookback.alarm_rows.pairs[:, 0].clip(-1e100, 1e100))
+        rows = lookback.alarm_rows.pairs[:, 0].clip(-1e100, 1e100)
 
     # By the steps from part to part, of which a change of level spoils only one.
-    steps = np.abs(np.ma.diff(recent, axis=0))
-    scatter = np.ma.filled(np.ma.median(steps, axis=0), 0) / (_MAD * np.sqrt(2))
-    seen = np.maximum(steps.count(axis=0), 1)
+    steps = np.abs(np.diff(recent, axis=0))
+    scatter = medians(steps) / (_MAD * np.sqrt(2))
+    seen = np.maximum(np.isfinite(steps).sum(axis=0), 1)
     chance = np.exp(_CHANCE * np.sqrt(2 / seen + 1 / (2 * baseline.samples)))
     wider = (seen >= _FEWEST_FOR_SCATTER) & (scatter > chance * sigma)
     sigma_now = np.where(wider, scatter, sigma)
     widening = np.where(wider, scatter / baseline.std, widening)
 
-    count = rows.count(axis=0).astype(float)
-    mean = normal + np.ma.filled(np.ma.median(rows, axis=0) - normal, 0)
+    count = np.isfinite(rows).sum(axis=0).astype(float)
+    mean = normal + medians(rows - normal)
     error = sigma_now * np.sqrt(np.pi / 2 / np.maximum(count, 1) + 1 / baseline.samples)
     allowed = np.minimum(_CHANCE * error, baseline.part_limits.tolerance * widening)
     has_moved = np.abs(mean - normal) > allowed

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, medians
 from ..stats.covariance import constant
 from ..stats.series import autocovariances, components
 
@@ -98,8 +98,7 @@ def filled(rows: Floats) -> Floats:
     present = np.isfinite(rows)
     if present.all():
         return rows
-    medians = np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(0)
-    return np.where(present, rows, medians)
+    return np.where(present, rows, medians(rows))
 
 
 def runs(flags: NDArray[np.bool_]) -> tuple[tuple[int, int], ...]:
