@@ -153,7 +153,7 @@ def test_only_wandering_variables_are_differenced_and_never_against_a_target():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"method": "best"}, "calibrated or paper"),
+        ({"method": "best"}, "individuals or paper"),
         ({"charts": ["range"]}, "some of lbf"),
         ({"charts": []}, "some of lbf"),
         ({"difference": ["e"]}, "names e"),
