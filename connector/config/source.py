@@ -37,6 +37,7 @@ from .variables import (
 
 MOST_VARIABLES = 500
 MOST_STREAMS = 100_000
+MOST_CONTEXT = 20
 MOST_STEPS = 100_000
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
@@ -228,6 +229,9 @@ class Source(Section):
         default=[], description="The fields that name the recipe. Each has a baseline of its own."
     )
     cycle: CycleConfig | None = Field(default=None, description="Chart one point for each cycle.")
+    context: Annotated[Texts, Field(max_length=MOST_CONTEXT)] = Field(
+        default=[], description="Fields such as the lot, which are copied into events."
+    )
     file: FileOptions = Field(default_factory=FileOptions, description="For fit and replay.")
 
     @field_validator("missing_values", mode="before")
@@ -296,7 +300,7 @@ class Source(Section):
         """The columns of its raw samples: the variables with a path, and then the other fields."""
         cycle = self.cycle
         conditions = [self.running, cycle.while_ if cycle else None]
-        names = [*self.mode, *((cycle.id, cycle.step) if cycle else ())]
+        names = [*self.mode, *((cycle.id, cycle.step) if cycle else ()), *self.context]
         inputs = inputs_of(self.definitions, filter(None, conditions), filter(None, names))
         if self.assemble:  # a counter's rate needs the times of its own readings, not the ticks
             variables = self.definitions.items()

@@ -10,7 +10,7 @@ from .base import Duration, File, Invalid, TagName, TagText, Text
 from .chart import Chart, Phase1, Target, period
 from .machine import MOST_MODES, USUAL_MODES
 from .source import Source
-from .variables import CALENDAR, in_full
+from .variables import CALENDAR, SpecLimits, in_full
 
 OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after", "store_variables")
 _VARIABLE_FIELDS = ("value", "expected")  # of the measurement `driftline_variable`
@@ -158,7 +158,13 @@ class StreamConfig(Source):
     def derives(self) -> bool:
         """Whether its raw samples must go through the derive stage."""
         computed = any(one.kind or one.formula for one in self.definitions.values())
-        return bool(computed or self.calendar or self.running or self.mode or self.cycle)
+        labels = self.running or self.mode or self.cycle or self.context
+        return bool(computed or self.calendar or labels)
+
+    @cached_property
+    def specs(self) -> dict[str, SpecLimits]:
+        """Of the variables that have one."""
+        return {name: one.spec for name, one in self.definitions.items() if one.spec}
 
     def with_keys(self, changes: Mapping[str, object]) -> Self:
         """A copy in which these keys are changed, also in its `overrides` and `modes`."""

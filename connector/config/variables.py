@@ -1,5 +1,6 @@
 """A stream's `variables`, and the inputs that it reads to make them and its labels."""
 
+import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -31,6 +32,27 @@ def _states(states: dict[str, float]) -> dict[str, float]:
     return folded
 
 
+class SpecLimits(Section):
+    low: float | None = Field(default=None, description="The lowest reading that is allowed.")
+    high: float | None = Field(default=None, description="The highest.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.low is None and self.high is None:
+            raise Invalid({"high": "is missing. A spec needs `low`, `high` or both."})
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise Invalid({"high": f"must be above `low`, which is {self.low:g}."})
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The two limits, with an infinity for one that is left out."""
+        return (
+            -math.inf if self.low is None else self.low,
+            math.inf if self.high is None else self.high,
+        )
+
+
 class Variable(Section):
     path: Text | None = Field(default=None, description="Left out: the variable's name.")
     kind: Literal["angle", "counter"] | None = Field(
@@ -46,6 +68,9 @@ class Variable(Section):
         default=None, description="Computes it from other variables or fields, in place of a path."
     )
     unit: Text | None = Field(default=None, description="Such as °C. It is only shown.")
+    spec: SpecLimits | None = Field(
+        default=None, description="A reading outside these limits is a critical alarm."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -173,6 +173,8 @@ def event_line(event: StreamEvent, time: int) -> bytes:
         "note": event.note,
         "mode": event.mode,
         "cycle": event.cycle,
+        "severity": event.severity,
+        "context": ", ".join(f"{name} {text}" for name, text in (event.context or {}).items()),
     }
     # A config may have a tag of such a name, and InfluxDB 3 refuses a field beside it.
     texts = {name: text for name, text in texts.items() if name not in event.tags}

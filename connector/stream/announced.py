@@ -11,7 +11,7 @@ from typing import Literal, cast, get_args
 import msgspec
 
 from ..decode.times import format_time
-from .events import Condition, Kind, Moved, Reason, StreamEvent, TimedEvent, new_event
+from .events import Condition, Kind, Moved, Reason, Severity, StreamEvent, TimedEvent, new_event
 from .orders import Refusal, Shelf, Signature
 from .output import Output
 
@@ -27,6 +27,8 @@ class OpenAlarm(msgspec.Struct, frozen=True):
     id: str
     time: int
     tags: dict[str, str]
+    severity: Severity = "warning"
+    context: dict[str, str] | None = None
 
 
 class Stale(msgspec.Struct, frozen=True):
@@ -155,7 +157,7 @@ class Announced:
             self._note_condition(event)
             output.held_back.append(timed)
         else:
-            if event.kind == "raised":
+            if event.kind == "raised" and event.reason is None:  # one with a reason replaces it
                 self._close_alarm("a later alarm takes its place", timed.time - 1, output)
             self._publish(timed, output)
 
@@ -224,7 +226,6 @@ class Announced:
         if state.acknowledged:
             raise Refusal(f"had its alarm acknowledged already, {state.acknowledged}")
         timed = self._signed("acknowledged", "has its alarm acknowledged", signature, now)
-        timed.event.alarm_id = state.alarm.id
         state.acknowledged = signature
         self._publish(timed, output)
 
@@ -295,11 +296,15 @@ class Announced:
         if event.kind in ("raised", "cleared"):
             state.acknowledged = None
         if event.kind == "raised":
-            event.alarm_id = state.alarm.id if state.alarm else None  # after a shelf
-            state.alarm = OpenAlarm(event.id, timed.time, event.tags)
-        elif event.kind == "cleared" and state.alarm:
+            event.alarm_id = state.alarm.id if state.alarm else None  # which it replaces
+            severity = event.severity or "warning"  # one that an earlier release saved has none
+            state.alarm = OpenAlarm(event.id, timed.time, event.tags, severity, event.context)
+        elif event.kind in ("cleared", "acknowledged") and state.alarm:
             event.alarm_id = state.alarm.id
-            state.alarm = None
+            event.severity = state.alarm.severity
+            event.context = event.context or state.alarm.context
+            if event.kind == "cleared":
+                state.alarm = None
         self._note_condition(event)
         output.events.append(timed)
 
@@ -330,6 +335,8 @@ class Announced:
         event.suspects = []
         if raised:
             cause = raised.message.removeprefix(f"{self._name} out of control")
+            if cause == raised.message:
+                cause = f": it{raised.message.removeprefix(self._name)}"
             message = f"{event.message}, as it was at {raised.time}{cause}"
             event = msgspec.structs.replace(
                 raised, id=event.id, time=event.time, tags=event.tags, message=message, source=None

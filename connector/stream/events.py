@@ -39,15 +39,26 @@ Reason = Literal[
     "never_settled",
     "endless_cycle",
     "interval_changed",
+    "worsened",
+    "out_of_spec",
 ]
+Severity = Literal["critical", "warning", "notice"]  # the worst first
 # What a machine's events begin and end. All but the first are reasons of a `stale`.
 Condition = Literal["stopped", "new_mode", "too_many_modes", "never_settled", "endless_cycle"]
 Time = Annotated[
     str | int, Meta(description="ISO 8601 in UTC; a row number in a file without times")
 ]
 
+_ROUTINE = (
+    "baseline_ready",
+    "stopped",
+    "started",
+    "shelved",
+    "unshelved",
+)  # these have no severity
 
-class EventSuspect(msgspec.Struct):
+
+class EventSuspect(msgspec.Struct, omit_defaults=True):
     """A variable behind an event, in its own units."""
 
     name: str
@@ -59,6 +70,10 @@ class EventSuspect(msgspec.Struct):
     scatter: float
     usual_scatter: float
     since: Time
+    unit: str | None = None
+    limit: float | None = None  # that of its spec which it has moved towards
+    room: float | None = None  # from its value to that limit; below zero, it is outside
+    seconds_left: float | None = None  # until its trend reaches the limit, if it has a clear one
 
 
 class EventFinding(msgspec.Struct):
@@ -117,6 +132,8 @@ class StreamEvent(msgspec.Struct, kw_only=True, omit_defaults=True):
     mode: str | None = None
     cycle: str | None = None
     curves: list[Curve] | None = None
+    severity: Severity | None = None
+    context: dict[str, str] | None = None
 
 
 def new_event(
@@ -136,6 +153,7 @@ def new_event(
     return StreamEvent(
         schema=1, id=identity.hexdigest()[:24], kind=kind, stream=stream, time=format_time(time),
         tags=tags, variable=variable, reason=reason, message=f"{stream} {text}",
+        severity=None if kind in _ROUTINE else "warning",
     )  # fmt: skip
 
 
