@@ -1,7 +1,7 @@
 """Phase II: charting new samples against a baseline."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +10,21 @@ from .arrays import Flags, Floats, Integers, floats, table
 from .baseline import Baseline
 from .compiling.stacks import Fleet
 from .conditions.given import UnseenConditions, split
-from .diagnosis.suspects import window_length
+from .diagnosis.open_alarm import present_suspects, with_cause_first
+from .diagnosis.suspects import Suspect, window_length
 from .errors import InputError
 from .monitoring.acceptance import AlarmRows
 from .monitoring.kernel import Inputs, Results, chart_until_event
 from .monitoring.lookback import ROWS_BEFORE, Lookback
 from .monitoring.recent import Recent
 from .monitoring.saved_state import OtherBaseline, SavedState, mark_of
-from .monitoring.tracker import NOTHING
+from .monitoring.tracker import NOTHING, Tracker
+from .monitoring.worsening import Worsening
 from .points import Event, JointPoints, Points
 from .settings import CHARTS
 from .stats.gaps import gap_flags
+
+_SCANNED_AT_ONCE = 500  # rows of an open alarm; those after its end are scanned in vain
 
 
 class _Call(NamedTuple):
@@ -66,6 +70,8 @@ class Monitor:
         if follows_history and not baseline.given:
             recent[-1] = baseline.last_row
         self._lookback = Lookback(baseline, Recent(self._fleet, recent), None)
+        self._worsening: Worsening | None = None  # while an alarm is open
+        self._may_accept = True
         self._calm = True  # whether its rows can go through with others', without a review
 
     def __getstate__(self) -> tuple[Baseline, Floats]:
@@ -116,6 +122,23 @@ class Monitor:
             self._note_calm()
         return cleared if in_alarm else None
 
+    def suspects(self) -> tuple[Suspect, ...]:
+        """The variables behind the open alarm, as they are now. There are none without an alarm."""
+        with self._fleet.lock:
+            if self._worsening is None:
+                return ()
+            effects = self._lookback.readings()[1][-1]
+            rows = max(self._lookback.alarm_age, 1)
+            return present_suspects(self.baseline, self._worsening, effects, rows)
+
+    def allow_accepting(self, allowed: bool) -> None:
+        """Say whether the chart may accept an alarm's state by itself, as at `accept_after`.
+
+        Args:
+            allowed: False while the process is known to be bad. It is not part of `state`.
+        """
+        self._may_accept = allowed
+
     def restart(self) -> None:
         """End any alarm without accepting it, and forget the rows that led to it.
 
@@ -124,6 +147,7 @@ class Monitor:
         """
         with self._fleet.lock:
             self._tracker.restart()
+            self._worsening = None
             self._unseen = self._unseen and UnseenConditions(self.baseline)
             blank = np.full((self.window, len(self.baseline.names)), np.nan)
             recent = Recent(self._fleet, blank, self._lookback.recent.count)
@@ -181,6 +205,7 @@ class Monitor:
             accepted=self._tracker.saved_acceptance(),
             given=self._unseen.flat() if self._unseen else NOTHING,
             alarm_rows=lookback.alarm_rows.flat() if lookback.alarm_rows else NOTHING,
+            worsening=self._worsening.flat() if self._worsening else NOTHING,
         )
 
     def _resume(self, saved: SavedState) -> None:
@@ -193,11 +218,14 @@ class Monitor:
         alarm_rows = None
         if len(saved.alarm_rows):
             alarm_rows = AlarmRows.from_flat(saved.alarm_rows, len(baseline.watched))
+        lookback = Lookback(baseline, Recent(self._fleet, saved.recent, saved.seen), alarm_rows)
+        worsening = _new_worsening(tracker, lookback) if tracker.alarm else None
+        if worsening and len(saved.worsening):  # an earlier release saved none
+            worsening.resume(saved.worsening)
         self._tracker = tracker
         self._unseen = unseen
-        self._lookback = Lookback(
-            baseline, Recent(self._fleet, saved.recent, saved.seen), alarm_rows
-        )
+        self._lookback = lookback
+        self._worsening = worsening
         self._note_calm()
 
     def _note_calm(self) -> None:
@@ -206,6 +234,7 @@ class Monitor:
     def _accept(self) -> Event:
         changes = self._tracker.accept(self._lookback)
         self._lookback.alarm_rows = None
+        self._worsening = None
         return Event("cleared", self._lookback.recent.count, (), changes, "accepted")
 
     def _chart_alone(self, call: _Call, begin: int, end: int) -> list[Event]:
@@ -213,11 +242,16 @@ class Monitor:
         events = []
         while begin < end:
             review = self._tracker.review(self._lookback)
-            if review.accept:
+            if review.accept and self._may_accept:
                 events.append(self._accept())
                 continue
             until = end if review.next_after is None else min(end, begin + review.next_after)
             was_in_alarm = self._tracker.alarm
+            news = None
+            if self._worsening:
+                until = min(until, begin + _SCANNED_AT_ONCE)
+                news = self._worsening.scan(self._lookback.as_charted(call.samples[begin:until]))
+                until = begin + news[0] + 1 if news else until
             earlier = self._lookback.recent.rows()[-ROWS_BEFORE:]
             stops, eventful, _ = _chart([self], call, np.array([begin]), np.array([until]))
             stop = int(stops[0])
@@ -226,6 +260,8 @@ class Monitor:
                 self._keep_alarm_rows(np.concatenate([earlier, call.samples[begin:stop]]), scored)
             if eventful[0]:
                 events += self._events_at(call.results, stop - 1, was_in_alarm)
+            if news and self._worsening and stop == until:
+                events.append(self._worsened(self._worsening, call.results, stop - 1, news[1]))
             begin = stop
         self._note_calm()
         return events
@@ -237,20 +273,40 @@ class Monitor:
         index = lookback.recent.count - 1
         events = []
         if point.alarm and not was_in_alarm:
-            scores = dict(zip(CHARTS, results.scores[row].tolist(), strict=True))
-            out = {name: scores[name] for name in self.baseline.charts if abs(scores[name]) > 1}
+            out = self._out_of_limits(results, row)
             suspects = self._tracker.suspects(out, point, lookback)
             events.append(Event("raised", index, tuple(out), suspects))
             lookback.alarm_rows = None
             self._keep_alarm_rows(lookback.recent.rows()[-1 - ROWS_BEFORE :], np.array([True]))
+            self._worsening = _new_worsening(self._tracker, lookback)
         elif was_in_alarm and not point.alarm:
             events.append(Event("cleared", index))
+            self._worsening = None
             lookback.alarm_rows = None
         return events + self._tracker.notices(point, lookback)
+
+    def _worsened(self, worsening: Worsening, results: Results, row: int, cause: int) -> Event:
+        """The new state is not the one that has lasted, so `accept_after` counts afresh."""
+        lookback = self._lookback
+        out = self._out_of_limits(results, row)
+        found = self._tracker.suspects({"level": 1.0, **out}, results.points[row], lookback)
+        effects = lookback.readings()[1][-1]
+        suspects = with_cause_first(self.baseline, worsening, effects, found, cause)
+        lookback.alarm_rows = None
+        self._keep_alarm_rows(lookback.recent.rows()[-1 - ROWS_BEFORE :], np.array([True]))
+        return Event("raised", lookback.recent.count - 1, tuple(out), suspects, "worsened")
+
+    def _out_of_limits(self, results: Results, row: int) -> dict[str, float]:
+        scores = dict(zip(CHARTS, results.scores[row].tolist(), strict=True))
+        return {name: scores[name] for name in self.baseline.charts if abs(scores[name]) > 1}
 
     def _keep_alarm_rows(self, samples: Floats, scored: Flags) -> None:
         if self.baseline.traits.can_accept:
             self._lookback.note_alarm_rows(samples, scored)
+
+
+def _new_worsening(tracker: Tracker[Any], lookback: Lookback) -> Worsening:
+    return Worsening(tracker.yardstick(), lookback.charted()[-1], tracker.baseline.min_duration)
 
 
 def group_of(monitor: Monitor) -> Hashable:

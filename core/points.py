@@ -21,7 +21,8 @@ FIELDS = ("lbf", "ewma", "score", "level_score", "spread_score", "alarm")
 class Event:
     """A change in the state of a chart.
 
-    `raised` and `cleared` start and end an alarm; with the reason `accepted`, the process did not
+    `raised` and `cleared` start and end an alarm. With the reason `worsened`, an alarm that is open
+    has a new cause or a much larger one. With the reason `accepted`, the process did not
     come back, and its new state is now normal. `drifted` says that normal has moved far from where
     it was learned. Between `stale` and `resumed`, with the reason `unseen_conditions`, the given
     variables are where the history never saw them, and rows are not scored.
@@ -137,6 +138,10 @@ class JointPoints:
         return Points(
             int(self.starts[n]), self.events.get(n, []), results, self.baselines[n], effects
         )
+
+    def mark_alarm(self, n: int) -> None:
+        """Show all of one monitor's rows as in alarm, for a cause that its chart does not know."""
+        self._results.points["alarm"][self.bounds[n] : self.bounds[n + 1]] = True
 
     @property
     def unscored(self) -> int:

@@ -16,7 +16,8 @@ from ..errors import UserError
 
 FORMAT = "driftline-baseline"
 VERSION = 3
-# The fields that each version added. Version 3 can also hold a baseline for each mode.
+# The fields that each version added. Those of version 3 are written only where they are set, and
+# that version can also hold a baseline for each mode.
 _ADDED: dict[int, tuple[str, ...]] = {
     2: (
         *("given", "floor", "frozen_after", "conditions", "adaptation"),
@@ -40,7 +41,8 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     elif baseline.conditions:
         plain["conditions"].pop("timetable", None)  # which version 2 does not have
     version = max(used, default=1)
-    return {"format": FORMAT, "version": version, **{key: plain[key] for key in _keys(version)}}
+    keys = [key for key in _keys(version) if plain[key] or key not in _ADDED[3]]
+    return {"format": FORMAT, "version": version, **{key: plain[key] for key in keys}}
 
 
 def _keys(version: int) -> list[str]:
@@ -70,7 +72,7 @@ def from_plain(plain: Any, check: bool = True) -> Baseline:
     except msgspec.ValidationError as error:
         raise InputError(f"it is damaged: {error}. Restore it, or fit again.") from None
     try:
-        if lacking := [key for key in keys if key not in plain]:
+        if lacking := [key for key in keys if key not in (*plain, *_ADDED[3])]:
             raise InputError(f"it lacks {listed(lacking)}.")
         if check:
             baseline.check()

@@ -18,6 +18,7 @@ from .events import (
     EventSuspect,
     Kind,
     Moved,
+    PresentSuspects,
     Reason,
     StreamEvent,
     TimedEvent,
@@ -29,7 +30,7 @@ from .samples import Samples
 from .sections import Sections, array_bytes, integers
 from .spec import Spec
 from .stretch import Stretch
-from .wording import event_text, moment_text, moved_text
+from .wording import event_text, moment_text, moved_text, present_text
 
 
 class StreamChart:
@@ -79,7 +80,7 @@ class StreamChart:
         suspects = self._suspects(change, times)
         self._onsets.note(change, int(times[-1]))
         self._raised = None
-        return Moved(suspects, moved_text(change.suspects, self.baseline))
+        return Moved(suspects, moved_text(change.suspects, self.baseline, self._units()))
 
     def accept_again(self) -> None:
         """After a restore, do what an operator had done."""
@@ -89,6 +90,10 @@ class StreamChart:
     def allow_for_interval(self, ratio: float) -> bool:
         """As `Monitor.allow_for_interval`."""
         return self._monitor.allow_for_interval(ratio)
+
+    def allow_accepting(self, allowed: bool) -> None:
+        """As `Monitor.allow_accepting`."""
+        self._monitor.allow_accepting(allowed)
 
     def put_aside(self) -> None:
         """Its mode has ended, and so does any alarm, until the mode returns."""
@@ -123,6 +128,7 @@ class StreamChart:
             "times": array_bytes(self._recent_times()),
             "onsets": msgspec.msgpack.encode(self._onsets),
             "raised": msgspec.msgpack.encode(self._raised) if self._raised else b"",
+            "suspects": self._present_suspects() if self._raised else b"",
         }
 
     def restore(self, sections: Sections) -> None:
@@ -132,6 +138,21 @@ class StreamChart:
             self._onsets = msgspec.msgpack.decode(sections["onsets"], type=Onsets)
         if "raised" in sections:
             self._raised = msgspec.msgpack.decode(sections["raised"], type=StreamEvent)
+
+    def _present_suspects(self) -> bytes:
+        """For the console, which shows an open alarm's suspects as they are now."""
+        change = core.Event("raised", 0, suspects=self._monitor.suspects())
+        change = with_real_angles(change, self._spec.config, self.baseline)
+        times = self._recent_times()
+        suspects = self._suspects(change, times)
+        for suspect in suspects:
+            suspect.since = self._events.shown(self._onsets.alarm or int(times[-1]))
+        text = present_text(change.suspects, self.baseline, self._units())
+        return msgspec.msgpack.encode(PresentSuspects(int(times[-1]), suspects, text))
+
+    def _units(self) -> dict[str, str]:
+        """By the name of what is charted."""
+        return self._spec.config.units
 
     def _ring(self, times: Integers) -> Recent:
         length = self._monitor.window
@@ -183,21 +204,28 @@ class StreamChart:
         since = None
         if began is not None and self._spec.config.has_time:
             since = moment_text(format_time(began), format_time(int(times[-1])))
-        text = event_text(change, self.baseline, since)
+        text = event_text(change, self.baseline, since, self._units())
         reason = cast(Reason | None, change.reason)
         timed = self._events.at_sample(cast(Kind, change.kind), samples, row, text, reason=reason)
         event = timed.event
         event.charts = list(change.charts)
         event.since = None if began is None else self._events.shown(began)
         event.suspects = self._suspects(change, times)
+        if change.kind == "raised" and all(map(_is_steadier, change.suspects)):
+            event.severity = "notice"
         return timed
 
     def _suspects(self, change: core.Event, times: Integers) -> list[EventSuspect]:
         suspects = []
         for suspect in change.suspects:
             onset = self._events.shown(self._onsets.of_suspect(suspect, change, times))
-            suspects.append(msgspec.convert({**vars(suspect), "since": onset}, EventSuspect))
+            fields = {**vars(suspect), "since": onset, "unit": self._units().get(suspect.name)}
+            suspects.append(msgspec.convert(fields, EventSuspect))
         return suspects
+
+
+def _is_steadier(suspect: core.Suspect) -> bool:
+    return suspect.change == "spread" and suspect.scatter < suspect.usual_scatter
 
 
 def _known(value: float) -> float | None:

@@ -14,8 +14,17 @@ from .chart import StreamChart
 from .events import Condition, TimedEvent
 from .history import Fitter, Phase1Samples
 from .liveness import Liveness
-from .machine.items import Item, Mark, ModeChange, Notice, decode_items, encode_items
-from .machine.pace import PaceStage, with_changes
+from .machine.items import (
+    Item,
+    Mark,
+    ModeChange,
+    Notice,
+    SpecChange,
+    decode_items,
+    encode_items,
+    with_marks,
+)
+from .machine.pace import PaceStage
 from .machine.stages import Stages
 from .mode_set import ModeSet
 from .output import Output
@@ -118,6 +127,7 @@ class Charting:
         for acceptance in self._acceptances_due():
             if self.chart and (before is None or acceptance.offset < before):
                 self.chart.accept_again()
+                self.modes.present.rules.end()
                 self._accepted_at = acceptance.time
 
     def forget_offsets(self) -> None:
@@ -153,6 +163,11 @@ class Charting:
             self._pace.restore(sections)
         if "queue" in sections:
             self._queue = deque(decode_items(sections["queue"]))
+        mode = self.modes.present
+        outside = self._stages.outside_spec(mode.spec.mode) if self._stages else []
+        if not self._queue:  # or the stages are ahead of the rules
+            mode.rules.keep_only(outside, mode.chart)
+            mode.note_specs()
 
     def _next_step(self) -> Hashable:
         """For its next samples. Those with a running chart give the group that the chart is in."""
@@ -173,7 +188,7 @@ class Charting:
         changes = PaceStage.watch_all(paces, runs) if paces else {}
         for n in [n for n, step in enumerate(steps) if step is _ALONE or n in changes]:
             steps[n] = _ALONE
-            items = with_changes(Stretch(runs.run(n), {}), changes.get(n, []))
+            items = with_marks(Stretch(runs.run(n), {}), changes.get(n, []))
             chartings[n]._take_items(items, output)
         for step, members, own in runs.by_key(chartings, steps):
             if step is _LEARN:
@@ -236,7 +251,11 @@ class Charting:
         self.accept_again(before=mark.offset)
         mode = self.modes.present
         if isinstance(mark, Notice):
-            self._pass_on([mode.event(mark.kind, mark, mark.text, mark.reason)], output)
+            timed = mode.event(mark.kind, mark, mark.text, mark.reason)
+            timed.event.context = mark.context
+            self._pass_on([timed], output)
+        elif isinstance(mark, SpecChange):
+            self._pass_on(mode.take_spec_change(mark), output)
         elif isinstance(mark, ModeChange):
             self._pass_on(self.modes.change(mark), output)
             self._note_mode()
@@ -299,6 +318,13 @@ class Charting:
                 [summarised(s.samples, s.cycles, chart.baseline) for s, chart in pairs]
             )
         of_charts = StreamChart.add_all(charts, runs, stretches, output)
+        charted = output.charted[-1]
+        for n, one in enumerate(chartings if stretches else ()):
+            rules = one.modes.present.rules
+            if rules.outside:
+                charted.points.mark_alarm(n)
+            if n in of_charts or rules.follows_trends:
+                of_charts[n] = rules.take_charted(charted.of(n), of_charts.get(n, []))
         for one, count in zip(chartings, runs.lengths.tolist(), strict=True):
             one.liveness.note_points(count)
         for n in sorted(of_sensors.keys() | of_charts.keys()):

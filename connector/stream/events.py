@@ -164,6 +164,14 @@ class Moved(NamedTuple):
     text: str
 
 
+class PresentSuspects(msgspec.Struct):
+    """An open alarm's suspects as they were at the last sample, and the same in words."""
+
+    time: int  # nanoseconds
+    suspects: list[EventSuspect]
+    text: str
+
+
 class TimedEvent(NamedTuple):
     event: StreamEvent
     time: int  # nanoseconds

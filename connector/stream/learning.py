@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from ..config.stream import StreamConfig
 from .centring import for_fit
 from .clock import GAP
 from .samples import Samples
+from .spec_limits import out_of_spec
 from .stretch import Stretch
 
 _UNSEEN_GAPS = 4
@@ -30,6 +32,7 @@ def learn(
     With `cycles`, each sample of the history stands for one of them.
     """
     chart = config.chart
+    history, cycles = _within_specs(config, history, cycles)
     settings = chart.model_dump(exclude={"false_alarm_every"})
     if chart.false_alarm_every:
         interval = _interval(history, timed, "false_alarm_every")
@@ -72,6 +75,25 @@ def learn(
             f"the history is too close to degenerate ({error}). Remove any variable that hardly "
             "moves, or that follows from the others."
         ) from None
+
+
+def _within_specs(
+    config: StreamConfig, history: Samples, cycles: Sequence["core.Cycle"]
+) -> tuple[Samples, Sequence["core.Cycle"]]:
+    """The history without its samples that are outside a spec, as those must not become normal."""
+    outside = out_of_spec(Stretch(history, {}, cycles), config)
+    left_out = np.logical_or.reduce([np.zeros(len(history.times), np.bool_), *outside.values()])
+    if not left_out.any():
+        return history, cycles
+    if left_out.mean() > 0.5:
+        names = core.listed(name for name, flags in outside.items() if flags.any())
+        raise core.InputError(
+            f"{left_out.mean():.0%} of the history is outside the spec of {names}, so it cannot "
+            "stand for normal running. Mend the process, or the spec."
+        )
+    if cycles:
+        return history.part(~left_out), list(compress(cycles, (~left_out).tolist()))
+    return history._replace(rows=np.where(left_out[:, None], np.nan, history.rows)), cycles
 
 
 def _targets(config: StreamConfig, history: Samples) -> tuple[list[float] | None, ArrayLike | None]:

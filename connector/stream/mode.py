@@ -8,11 +8,12 @@ import numpy as np
 from driftline import core
 
 from ..broker.client import Partition
+from .alarm_rules import AlarmRules
 from .chart import StreamChart
 from .cycle_chart import CycleChart
-from .events import EventFactory, EventFinding, Kind, Reason, TimedEvent
+from .events import EventFactory, EventFinding, Kind, Reason, StreamEvent, TimedEvent
 from .history import Fit, Fitter, Phase1Cycles, Phase1Samples
-from .machine.items import Mark, ModeChange, PaceChange
+from .machine.items import Mark, ModeChange, PaceChange, SpecChange
 from .output import Charted, Learned, Output
 from .samples import Samples
 from .sampling_interval import SamplingInterval
@@ -24,7 +25,16 @@ Phase = Literal["learning", "fitting", "monitoring"]
 
 
 class Mode:
-    __slots__ = ("_interval", "_left_out", "_relearning", "chart", "events", "history", "spec")
+    __slots__ = (
+        "_interval",
+        "_left_out",
+        "_relearning",
+        "chart",
+        "events",
+        "history",
+        "rules",
+        "spec",
+    )
 
     def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter) -> None:
         """`spec` is the stream's, with this mode's settings."""
@@ -35,6 +45,7 @@ class Mode:
             spec.config, fitter, timed
         )
         self.chart = self._new_chart(spec.baseline) if spec.baseline else None
+        self.rules = AlarmRules(spec, self.events)
         self._interval = SamplingInterval()
         self._relearning = False  # whether it gathers a new history while its chart goes on
         self._left_out = False  # whether the last sample was kept out of that history
@@ -55,6 +66,25 @@ class Mode:
         """None in Phase I, and for a baseline from a file."""
         return self.chart.baseline if self.chart and self.spec.baseline is None else None
 
+    @property
+    def in_alarm(self) -> bool:
+        return bool(self.rules.outside or (self.chart and self.chart.in_alarm))
+
+    @property
+    def raised(self) -> StreamEvent | None:
+        """The event that began the present alarm, or that last made it worse."""
+        return self.rules.critical or (self.chart.raised if self.chart else None)
+
+    def take_spec_change(self, change: SpecChange) -> list[TimedEvent]:
+        events = self.rules.take_spec_change(change, self.chart)
+        self.note_specs()
+        return events
+
+    def note_specs(self) -> None:
+        """A state that is outside a spec never becomes normal by itself."""
+        if self.chart:
+            self.chart.allow_accepting(not self.rules.outside)
+
     def end_phase1(self, output: Output) -> TimedEvent | None:
         """Have the full history fitted. Once that is done, an event says how it went."""
         finished = self.history.finished_fit()
@@ -70,18 +100,19 @@ class Mode:
 
     def leave(self, change: ModeChange) -> list[TimedEvent]:
         """End what its chart has begun, as the machine goes over to another mode."""
-        if self.chart is None:
-            return []
         events = []
         ended = f"as mode {self.spec.mode} has ended"
-        if self.chart.in_alarm:
+        if self.in_alarm:
             events.append(
                 self.event("cleared", change, f"has its alarm closed, {ended}", "mode_changed")
             )
-        if self.chart.in_unseen_conditions:
+        if self.chart and self.chart.in_unseen_conditions:
             text = f"no longer waits for known conditions, {ended}"
             events.append(self.event("resumed", change, text, "unseen_conditions"))
-        self.chart.put_aside()
+        if self.chart:
+            self.chart.put_aside()
+        self.rules.end()
+        self.note_specs()
         return events
 
     def take_pace(self, change: PaceChange) -> str | None:
@@ -115,6 +146,9 @@ class Mode:
     def snapshot(self) -> Sections:
         """All its state, but for `learned_baseline`, which never changes."""
         sections = dict(self.chart.snapshot()) if self.chart else {}
+        sections |= self.rules.snapshot()
+        if self.rules.critical:  # where the console looks for the open alarm's event
+            sections["raised"] = msgspec.msgpack.encode(self.rules.critical)
         if self.learning:
             sections |= self.history.snapshot()
         if self._interval.present:
@@ -126,6 +160,8 @@ class Mode:
             self.chart = self._new_chart(learned_baseline)
         if self.chart:
             self.chart.restore(sections)
+        self.rules.restore(sections)
+        self.note_specs()
         if "interval" in sections:
             self._interval, self._left_out = msgspec.msgpack.decode(
                 sections["interval"], type=tuple[SamplingInterval, bool]
@@ -158,6 +194,7 @@ class Mode:
             )
             return self.events.at_sample("baseline_failed", history, count - 1, text)
         self.chart = self._new_chart(baseline, follows_history=True)
+        self.note_specs()
         self._interval.note_learned()
         self._allow_for_interval()
         output.learned.append(Learned.of(self.spec, history, cycles, baseline))

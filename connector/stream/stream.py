@@ -228,12 +228,17 @@ class Stream:
         return runs
 
     def _alarm(self) -> tuple[bool, StreamEvent | None]:
-        """Whether the chart is in alarm, and the event that began it."""
-        chart = self._charting.chart
-        return (chart.in_alarm, chart.raised) if chart else (False, None)
+        """Whether it is in alarm, and the event that began it."""
+        mode = self._charting.modes.present
+        return mode.in_alarm, mode.raised
 
     def _accept(self, command: Command, now: float, output: Output) -> None:
         chart = self._charting.chart
+        if outside := self._charting.modes.present.rules.outside:
+            raise Refusal(
+                f"cannot accept a new normal while {core.listed(outside)} is out of spec. Change "
+                "the spec, or shelve the alarm"
+            )
         if not (chart and chart.in_alarm):
             raise Refusal("has no open alarm, so there is no new state to accept")
         if not chart.baseline.traits.can_accept:
@@ -242,5 +247,6 @@ class Stream:
         if not command.alarm_id and now - command.signature.at > _ACCEPT_WITHIN:
             raise Refusal("was not accepted, as its state may have changed since that was asked")
         moved = chart.accept()
+        self._charting.modes.present.rules.end()
         time = self.announced.accept(moved, command.signature, self._offset, now, output)
         self._charting.note_accepted(time)

@@ -15,6 +15,7 @@ IN_CYCLE = "in_cycle"
 MODE = "mode"
 CYCLE = "cycle"
 STEP = "step"
+CONTEXT = "context/"  # and then the field's path
 
 
 class Stretch(NamedTuple):
@@ -37,6 +38,13 @@ class Stretch(NamedTuple):
         rows = slice(begin, end)
         labels = {key: column[rows] for key, column in self.labels.items()}
         return Stretch(self.samples.part(rows), labels, self.cycles[rows])
+
+    def context(self, row: int) -> dict[str, str] | None:
+        """One sample's values of the `context` fields, if it has any."""
+        columns = ((key, column) for key, column in self.labels.items() if key.startswith(CONTEXT))
+        return {
+            key.removeprefix(CONTEXT): column[row] for key, column in columns if column[row]
+        } or None
 
     def after_gap(self) -> "Stretch":
         """The same, with its first sample marked as the first after a pause."""

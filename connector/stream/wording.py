@@ -9,17 +9,26 @@ from driftline.core import Baseline, Event, Suspect, listed
 from ..config.variables import CALENDAR
 from .calendar import clock_text
 from .centring import AngleSuspect
+from .events import EventSuspect
+from .machine.items import Breach
+
+Units = Mapping[str, str]  # by variable
+WORSE = ". This is worse than the alarm that was open, and replaces it"
 
 
-def event_text(event: Event, baseline: Baseline, since: str | None) -> str:
+def event_text(event: Event, baseline: Baseline, since: str | None, units: Units) -> str:
     """What follows the stream's name. `since` is when the change began, if samples have times."""
     if event.kind == "raised":
-        return _raised(event.suspects, baseline, since)
+        return _raised(event.suspects, baseline, since, units) + WORSE * (
+            event.reason == "worsened"
+        )
     if event.kind == "cleared":
         accepted = event.reason == "accepted"
-        return _accepted(event.suspects, baseline, since) if accepted else "is back in control"
+        return (
+            _accepted(event.suspects, baseline, since, units) if accepted else "is back in control"
+        )
     if event.kind == "drifted":
-        return _drifted(event.suspects, baseline, since)
+        return _drifted(event.suspects, baseline, since, units)
     if event.kind == "stale":
         return _unseen(event.suspects)
     return "is charted again: its conditions are back among those that its history saw"
@@ -29,7 +38,7 @@ def cycle_alarm_text(
     cycle: str,
     departures: Sequence["core.Departure"],
     suspects: Sequence[Suspect],
-    units: Mapping[str, str],
+    units: Units,
     tick: str,
 ) -> str:
     """What follows the stream's name, if a cycle raised the alarm. `tick` is s, or rows."""
@@ -71,7 +80,9 @@ def moment_text(time: str, now: str) -> str:
     return f"{clock} UTC" if now.startswith(date) else f"{date} {clock} UTC"
 
 
-def _raised(suspects: Sequence[Suspect], baseline: Baseline, since: str | None) -> str:
+def _raised(
+    suspects: Sequence[Suspect], baseline: Baseline, since: str | None, units: Units
+) -> str:
     first = suspects[0]
     age = f"{'at least' if first.older else 'about'} {first.duration} samples"
     if first.duration == 1:
@@ -80,33 +91,80 @@ def _raised(suspects: Sequence[Suspect], baseline: Baseline, since: str | None) 
         when = f"for {age} (since {since})"
     else:
         when = f"for {age}"
-    reference = "normal" if baseline.traits.follows else "target"
-    if baseline.given:
-        reference = "what was expected under these conditions"
-    changes = [_change(suspect, reference, bool(baseline.given)) for suspect in suspects]
+    reference = _reference(baseline)
+    changes = [_change(suspect, units, reference, bool(baseline.given)) for suspect in suspects]
     changes[0] += f", {when}"
     return f"out of control: {_joined(changes, suspects)}"
 
 
-def _accepted(suspects: Sequence[Suspect], baseline: Baseline, since: str | None) -> str:
+def present_text(suspects: Sequence[Suspect], baseline: Baseline, units: Units) -> str:
+    """What is wrong now, in an alarm that is open."""
+    reference = _reference(baseline)
+    return _joined([_change(one, units, reference, with_values=True) for one in suspects], suspects)
+
+
+def spec_text(breaches: Sequence[Breach], units: Units, cycle: str | None) -> str:
+    parts = []
+    for breach in breaches:
+        unit = units.get(breach.variable)
+        side = "above its upper" if breach.value > breach.limit else "below its lower"
+        value = _with_unit(_beside(breach.value, breach.limit), unit)
+        limit = _with_unit(f"{breach.limit:.10g}", unit)
+        parts.append(f"{breach.variable} is {value}, {side} limit of {limit}")
+    where = f" in cycle {cycle}" if cycle else ""
+    return f"is out of spec{where}: {'; also '.join(parts[:5])}"
+
+
+def room_text(suspect: EventSuspect, rising: bool) -> str:
+    """Of a suspect that has its `limit` and `room`."""
+    assert suspect.room is not None
+    limit = _with_unit(f"{suspect.limit:.10g}", suspect.unit)
+    limit = f"its {'upper' if rising else 'lower'} limit of {limit}"
+    room = _amount(abs(suspect.room), suspect.unit)
+    if suspect.room <= 0:
+        return f"{suspect.name} is {room} past {limit}"
+    text = f"{suspect.name} has {room} of room left to {limit}"
+    if suspect.seconds_left is None:
+        return text
+    return f"{text}, which its trend would use up in about {_duration(suspect.seconds_left)}"
+
+
+def _duration(seconds: float) -> str:
+    for name, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {name}"
+    return f"{seconds:.0f} s"
+
+
+def _reference(baseline: Baseline) -> str:
+    if baseline.given:
+        return "what was expected under these conditions"
+    return "normal" if baseline.traits.follows else "target"
+
+
+def _accepted(
+    suspects: Sequence[Suspect], baseline: Baseline, since: str | None, units: Units
+) -> str:
     alarm = f"its alarm of {since}" if since else "its alarm"
     text = f"did not come back from {alarm}, and its new state is now normal"
-    return f"{text}: {moved_text(suspects, baseline)}" if suspects else text
+    return f"{text}: {moved_text(suspects, baseline, units)}" if suspects else text
 
 
-def moved_text(suspects: Sequence[Suspect], baseline: Baseline) -> str:
+def moved_text(suspects: Sequence[Suspect], baseline: Baseline, units: Units) -> str:
     reference = "the old normal under these conditions" if baseline.given else "the old normal"
-    changes = [_change(suspect, reference, with_values=True) for suspect in suspects]
+    changes = [_change(suspect, units, reference, with_values=True) for suspect in suspects]
     return _joined(changes, suspects)
 
 
-def _drifted(suspects: Sequence[Suspect], baseline: Baseline, since: str | None) -> str:
+def _drifted(
+    suspects: Sequence[Suspect], baseline: Baseline, since: str | None, units: Units
+) -> str:
     text = f"has drifted since {since}" if since else "has drifted"
     reference = "where normal was learned or last accepted"
     if baseline.given:
         reference += ", allowing for the conditions"
-    changes = [_change(suspect, reference, with_values=True) for suspect in suspects[:1]]
-    changes += [_change(suspect, "it", with_values=True) for suspect in suspects[1:]]
+    changes = [_change(suspect, units, reference, with_values=True) for suspect in suspects[:1]]
+    changes += [_change(suspect, units, "it", with_values=True) for suspect in suspects[1:]]
     return f"{text} (a notice, not an alarm): {_joined(changes, suspects)}"
 
 
@@ -134,7 +192,7 @@ def _joined(changes: Sequence[str], suspects: Sequence[Suspect]) -> str:
     return text
 
 
-def _departure(departure: "core.Departure", units: Mapping[str, str], tick: str) -> str:
+def _departure(departure: "core.Departure", units: Units, tick: str) -> str:
     """Such as: pressure in hold is 4 bar low, from 1.2 to 1.9 s."""
     step = departure.step
     stage = f"step {step}" if step else "the cycle"
@@ -146,7 +204,7 @@ def _departure(departure: "core.Departure", units: Mapping[str, str], tick: str)
         length = "long" if departure.size > 0 else "short"
         return f"{stage} is {_number(abs(departure.size))} {tick} too {length}"
     subject = f"{departure.variable} in {step}" if step else departure.variable
-    size = f"{_number(abs(departure.size))} {units.get(departure.variable, '')}".rstrip()
+    size = _amount(abs(departure.size), units.get(departure.variable))
     side, amount = ("high", "more") if departure.size > 0 else ("low", "less")
     text = {
         "missing": f"{subject} has no values",
@@ -160,21 +218,22 @@ def _departure(departure: "core.Departure", units: Mapping[str, str], tick: str)
     return f"{text}, at {begin} {tick}" if begin == end else f"{text}, from {begin} to {end} {tick}"
 
 
-def _change(s: Suspect, reference: str, with_values: bool) -> str:
+def _change(s: Suspect, units: Units, reference: str, with_values: bool) -> str:
     gap = _gap(s)
+    unit = units.get(s.name)
     if s.change == "frozen":
-        return f"{s.name} is frozen at {s.value:.10g}"
+        return f"{s.name} is frozen at {_with_unit(f'{s.value:.10g}', unit)}"
     if s.change == "spread":
-        sizes = f"±{_number(s.scatter)} against ±{_number(s.usual_scatter)} a sample"
+        sizes = f"±{_number(s.scatter)} against ±{_amount(s.usual_scatter, unit)} a sample"
         way = "noisier" if s.scatter > s.usual_scatter else "steadier"
         return f"{s.name} is {way} than usual ({sizes})"
     if s.change == "trend":
         verb = "rising" if gap > 0 else "falling"
-        return f"{s.name} is {verb} by {_number(abs(gap))} a sample"
+        return f"{s.name} is {verb} by {_amount(abs(gap), unit)} a sample"
     if abs(gap) < abs(s.shift) / 3 or (gap > 0) != (s.shift > 0):
         side = "higher" if s.shift > 0 else "lower"
-        return f"{s.name} is {_number(abs(s.shift))} {side} than the other readings imply"
-    text = f"{s.name} is {_number(abs(gap))} {'above' if gap > 0 else 'below'} {reference}"
+        return f"{s.name} is {_amount(abs(s.shift), unit)} {side} than the other readings imply"
+    text = f"{s.name} is {_amount(abs(gap), unit)} {'above' if gap > 0 else 'below'} {reference}"
     if with_values:
         value, target = _told_apart(s)
         text += f" ({value} against {target})"
@@ -194,6 +253,19 @@ def _told_apart(s: Suspect) -> tuple[str, str]:
         return f"{first:.10g}", f"{second:.10g}"
     decimals = max(1 - math.floor(math.log10(gap)), 0)
     return f"{first:,.{decimals}f}", f"{second:,.{decimals}f}"
+
+
+def _beside(value: float, other: float) -> str:
+    """The value, with enough digits to tell it from the other."""
+    return next(text for digits in range(4, 18) if float(text := f"{value:.{digits}g}") != other)
+
+
+def _amount(value: float, unit: str | None) -> str:
+    return _with_unit(_number(value), unit)
+
+
+def _with_unit(number: str, unit: str | None) -> str:
+    return f"{number} {unit}" if unit else number
 
 
 def _number(value: float) -> str:

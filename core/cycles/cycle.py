@@ -87,6 +87,12 @@ class Cycle:
         summary = summarise(seconds, rows, numbers, len(steps), interval)
         return cls(steps, bool(cut), duration, interval, *summary)
 
+    def extremes(self, variable: int) -> tuple[float, float]:
+        """The least and the greatest value in this column, or NaN if it had none."""
+        least = self.statistics[:, STATISTICS.index("least"), variable]
+        greatest = self.statistics[:, STATISTICS.index("greatest"), variable]
+        return float(np.fmin.reduce(least)), float(np.fmax.reduce(greatest))
+
     def to_bytes(self) -> bytes:
         names = json.dumps(self.steps).encode()
         lengths = len(names), len(self.steps), len(self.means), len(self.places)

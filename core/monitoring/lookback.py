@@ -36,6 +36,10 @@ class Lookback:
         """The last rows as the charts saw them."""
         return self._charted(self.recent.rows())
 
+    def as_charted(self, samples: Floats) -> Floats:
+        """The same for samples that are about to follow those rows."""
+        return self._charted(np.concatenate([self.recent.rows()[-1:], samples]))[1:]
+
     def has_values(self, rows: int) -> bool:
         """Whether there is any value in so many of the last rows."""
         return not np.isnan(self.charted()[-rows:]).all()

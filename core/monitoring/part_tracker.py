@@ -13,6 +13,7 @@ from .kernel import Point
 from .lookback import Lookback
 from .parts import STEADY_AFTER, PartStream, part_score, part_stream
 from .tracker import Review, Tracker
+from .worsening import Yardstick
 
 _EVIDENCE = ("forecast", "ewma", "against", "shifted")
 _SAVED = (
@@ -77,6 +78,11 @@ class PartTracker(Tracker[PartStream]):
             changes = new.changes or changes
         self.restart()
         return changes
+
+    def yardstick(self) -> Yardstick:
+        variables = self.slot.state.variables
+        tolerance = variables["tolerance"] * variables["widening"]
+        return Yardstick.of_parts(variables["normal"], tolerance)
 
     def restart(self) -> None:
         stream = self.slot.state

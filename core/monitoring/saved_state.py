@@ -5,7 +5,8 @@ of four more parts, and those parts:
 
 1. each sensor's last reading, and then how often that has come
 2. what was accepted, if the method keeps that apart
-3. the state of the given variables, if any; then the version, 3, and the baseline's mark
+3. the state of the given variables, if any; then the version, 3, and the baseline's mark; and
+   then, in an alarm, what tells whether it has worsened
 4. the rows that are kept of the open alarm
 
 Version 1 ended before the four lengths. Version 2 had no version and no mark. They are in the third
@@ -37,9 +38,10 @@ class SavedState(NamedTuple):
     accepted: Floats
     given: Floats
     alarm_rows: Floats
+    worsening: Floats
 
     def flat(self, mark: int) -> Floats:
-        given = np.concatenate([self.given, [VERSION, mark]])
+        given = np.concatenate([self.given, [VERSION, mark], self.worsening])
         varying = [self.repeats, self.accepted, given, self.alarm_rows]
         lengths = [len(part) for part in varying]
         return np.concatenate([[self.seen], self.fields, self.recent.ravel(), lengths, *varying])
@@ -54,7 +56,7 @@ class SavedState(NamedTuple):
         if len(flat) < ends[-1] or not is_count(lengths) or lengths.sum() != len(rest):
             raise OtherBaseline
         repeats, accepted, given, alarm_rows = np.split(rest, lengths.cumsum()[:-1].astype(int))
-        given, stamp = np.split(given, [len(like.given)])
+        given, stamp, worsening = np.split(given, [len(like.given), len(like.given) + 2])
         if len(given) != len(like.given) or len(repeats) not in (0, len(like.repeats)):
             raise OtherBaseline
         if len(stamp) and stamp[0] != VERSION:
@@ -64,7 +66,7 @@ class SavedState(NamedTuple):
         if not is_count(seen):
             raise ValueError(f"it has seen {seen[0]:g} rows")
         recent = recent.reshape(like.recent.shape)
-        return cls(int(seen[0]), fields, recent, repeats, accepted, given, alarm_rows)
+        return cls(int(seen[0]), fields, recent, repeats, accepted, given, alarm_rows, worsening)
 
 
 def mark_of(baseline: Baseline) -> int:

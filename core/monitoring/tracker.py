@@ -15,6 +15,7 @@ from .acceptance import ProcessState
 from .alarm import check_rule, end_alarm
 from .kernel import Point, Stream
 from .lookback import Lookback
+from .worsening import Yardstick
 
 NOTHING = np.zeros(0)
 _REPEATS = ("sensors.reading", "sensors.count")
@@ -58,6 +59,10 @@ class Tracker(ABC, Generic[Stream]):
     @abstractmethod
     def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
         """Take the present state as normal, and return how it differs from the old one."""
+
+    @abstractmethod
+    def yardstick(self) -> Yardstick:
+        """What samples are measured by in an alarm, to tell whether it has worsened."""
 
     @abstractmethod
     def restart(self) -> None:
@@ -131,6 +136,9 @@ class JointTracker(Tracker[Stream]):
     @abstractmethod
     def adopt(self, present: ProcessState, last_row: Floats) -> None:
         """Make this state the normal one, put the charts at their centres, and end any alarm."""
+
+    def yardstick(self) -> Yardstick:
+        return Yardstick.of_process(self.normal())
 
     def saved_repeats(self) -> Floats:
         return np.concatenate(self.slot.fields(_REPEATS))

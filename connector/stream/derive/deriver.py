@@ -18,7 +18,7 @@ from ..calendar import hours
 from ..sampler import Sampler
 from ..samples import Samples
 from ..sections import Sections
-from ..stretch import CYCLE, IN_CYCLE, MODE, RUNNING, STEP, Stretch
+from ..stretch import CONTEXT, CYCLE, IN_CYCLE, MODE, RUNNING, STEP, Stretch
 from .angles import Unwrapper
 from .counters import Counter
 
@@ -41,7 +41,7 @@ class _Plan:
         self.zone = config.zone
         self.running = config.running
         self.in_cycle = cycle.while_ if cycle else None
-        names = {MODE: config.mode}
+        names = {MODE: config.mode} | {CONTEXT + path: [path] for path in config.context}
         if cycle:
             names |= {
                 CYCLE: [cycle.id] if cycle.id else [],

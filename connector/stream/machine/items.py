@@ -24,6 +24,7 @@ class Notice(msgspec.Struct, tag=True):
     offset: int
     text: str
     reason: Reason | None = None
+    context: dict[str, str] | None = None
 
     @classmethod
     def at(
@@ -50,7 +51,26 @@ class PaceChange(msgspec.Struct, tag=True):
     offset: int
 
 
-Mark = Notice | ModeChange | PaceChange
+class Breach(msgspec.Struct):
+    """A reading outside its spec, and the limit that it has passed."""
+
+    variable: str
+    value: float
+    limit: float
+
+
+class SpecChange(msgspec.Struct, tag=True):
+    """At the next sample, some variables leave their spec, or are back within it for good."""
+
+    time: int
+    offset: int
+    left: list[Breach]
+    back: list[str]
+    context: dict[str, str] | None
+    cycle: str | None
+
+
+Mark = Notice | ModeChange | PaceChange | SpecChange
 Item = Stretch | Mark
 
 
@@ -69,6 +89,17 @@ class Stage(Protocol):
     def snapshot(self) -> Sections: ...
 
     def restore(self, sections: Sections) -> None: ...
+
+
+def with_marks(stretch: Stretch, marks: Sequence[tuple[int, Mark]]) -> Iterator[Item]:
+    """The stretch in parts, with each mark just before the sample that shows it."""
+    begin = 0
+    for row, mark in marks:
+        if row > begin:
+            yield stretch.part(begin, row)
+        yield mark
+        begin = row
+    yield stretch.part(begin) if begin else stretch
 
 
 def filled(column: np.ndarray, before: Any) -> np.ndarray:

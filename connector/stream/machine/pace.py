@@ -15,7 +15,7 @@ from ..output import Output
 from ..runs import Runs
 from ..sections import Sections, array_bytes, integers
 from ..stretch import Stretch
-from .items import Item, ModeChange, PaceChange
+from .items import Item, ModeChange, PaceChange, with_marks
 
 DIFFERENT = 1.8  # the ratio from which two intervals count as different
 _ALIKE = 1.4  # and the one within which steps are of one interval
@@ -58,7 +58,7 @@ class PaceStage:
     def take(self, item: Item, output: Output) -> Iterator[Item]:
         if isinstance(item, Stretch):
             changes = self.watch_all([self], Runs.single(item.samples))
-            yield from with_changes(item, changes.get(0, []))
+            yield from with_marks(item, changes.get(0, []))
             return
         if isinstance(item, ModeChange):
             self._start_again()
@@ -95,17 +95,6 @@ class PaceStage:
                     Steps.layout.names or (), integers(sections["pace"]), strict=True
                 ):
                     steps[name] = value
-
-
-def with_changes(stretch: Stretch, changes: Sequence[tuple[int, PaceChange]]) -> Iterator[Item]:
-    """The stretch in parts, with each change just before the sample that shows it."""
-    begin = 0
-    for row, change in changes:
-        if row > begin:
-            yield stretch.part(begin, row)
-        yield change
-        begin = row
-    yield stretch.part(begin) if begin else stretch
 
 
 @compiled

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Self
 
+from ...config.stream import StreamConfig
 from ...errors import UserError
 from ..derive import Deriver
 from ..events import Condition
@@ -11,17 +12,19 @@ from ..sampler import Sampler
 from ..samples import Samples
 from ..sections import Sections
 from ..spec import Spec
+from .context import ContextStage
 from .cycles import CycleStage
 from .items import Item, Stage
 from .modes import ModeStage
 from .running import RunningStage
 from .settling import SettlingStage
+from .specs import SpecStage
 
 _VERSION = b"\x01"  # of the sections that the stages save
 
 
 class Stages:
-    __slots__ = ("_deriver", "_stages")
+    __slots__ = ("_deriver", "_specs", "_stages")
 
     def __init__(
         self, spec: Spec, sampler: Sampler, timed: bool, pace: Stage | None = None
@@ -45,6 +48,11 @@ class Stages:
             self._stages.append(SettlingStage(config.settle))
         if pace:
             self._stages.append(pace)
+        if config.context:
+            self._stages.append(ContextStage(config.context))
+        self._specs = SpecStage(config) if _has_specs(config) else None
+        if self._specs:
+            self._stages.append(self._specs)
 
     @classmethod
     def if_needed(
@@ -52,10 +60,18 @@ class Stages:
     ) -> Self | None:
         """None for a stream whose samples are charted just as they come."""
         config = spec.config
-        return cls(spec, sampler, timed, pace) if config.derives or config.settle else None
+        needed = config.derives or config.settle or _has_specs(config)
+        return cls(spec, sampler, timed, pace) if needed else None
 
     def conditions(self) -> set[Condition]:
         return {condition for stage in self._stages if (condition := stage.condition)}
+
+    def outside_spec(self, mode: str | None) -> list[str]:
+        """After a restore in this mode: the variables that are outside their spec."""
+        if self._specs is None:
+            return []
+        self._specs.use_mode(mode)
+        return self._specs.outside_now()
 
     def holds_a_stop(self) -> bool:
         """Whether the sampler has yet to pass on the sample in which the machine stopped."""
@@ -88,6 +104,10 @@ class Stages:
         self._deriver.restore(sections)
         for stage in self._stages:
             stage.restore(sections)
+
+
+def _has_specs(config: StreamConfig) -> bool:
+    return any(own.specs for own in (config, *config.modes.values()))
 
 
 def _through(stage: Stage, items: Iterable[Item], output: Output) -> list[Item]:
