@@ -301,7 +301,9 @@ class Monitor:
         return {name: scores[name] for name in self.baseline.charts if abs(scores[name]) > 1}
 
     def _keep_alarm_rows(self, samples: Floats, scored: Flags) -> None:
-        if self.baseline.traits.can_accept:
+        if not self._may_accept:  # these rows must not become normal later either
+            self._lookback.alarm_rows = None
+        elif self.baseline.traits.can_accept:
             self._lookback.note_alarm_rows(samples, scored)
 
 

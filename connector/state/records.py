@@ -14,7 +14,7 @@ from ..broker.client import Partition
 from ..errors import Fatal
 from ..stream.announced import OpenAlarm
 
-VERSION = 2  # positions and claims are still at 1
+VERSION = 3  # positions and claims are still at 1
 PARTITIONS = 16
 TOPIC_SETTINGS = {
     "cleanup.policy": "compact",

@@ -17,6 +17,8 @@ from .spec import Spec
 from .trend import Trend
 from .wording import room_text, spec_text
 
+_FAR_WORSE = 2.5  # times the distance from normal that was told
+
 
 class _Standing(msgspec.Struct):
     outside: list[str] = []  # the variables that have left their spec, and are not yet back
@@ -124,7 +126,7 @@ class AlarmRules:
             if not state.outside:
                 state.critical = None
             return not state.outside
-        if event.reason is None and self._variable_of(event) in state.outside:
+        if self._variable_of(event) in state.outside and not _far_worse(event, state.critical):
             return False
         event.reason = "worsened"
         if state.outside:
@@ -206,3 +208,12 @@ class AlarmRules:
         if not (self._trend and self._events.timed):
             return None
         return self._trend.slope(self._state.trended.index(name))
+
+
+def _far_worse(event: StreamEvent, told: StreamEvent) -> bool:
+    """Whether a chart's event says more of its first suspect than that which was last told."""
+    if event.reason != "worsened" or not event.suspects:
+        return False
+    now = event.suspects[0]
+    before = [abs(one.value - one.target) for one in told.suspects or () if one.name == now.name]
+    return not before or abs(now.value - now.target) > _FAR_WORSE * before[0]

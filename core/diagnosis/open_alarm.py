@@ -29,13 +29,15 @@ def with_cause_first(
     baseline: Baseline, alarm: "Worsening", effects: Floats, found: tuple[Suspect, ...], cause: int
 ) -> tuple[Suspect, ...]:
     """The suspects that were `found` in the last rows, led by the variable that made it worse."""
-    name = baseline.watched[cause]
-    others = tuple(suspect for suspect in found if suspect.name != name)
-    if len(others) < len(found):
-        return (*(suspect for suspect in found if suspect.name == name), *others)
     [first] = _suspects(baseline, alarm, effects, np.eye(len(effects))[cause], 1)
+    others = tuple(suspect for suspect in found if suspect.name != first.name)
+    for suspect in found:
+        # It says more, unless it has taken a step within an older fault for noise.
+        if (suspect.name, suspect.change) == (first.name, first.change):
+            return (suspect, *others)
     share = 1 / (len(others) + 1)
-    others = tuple(replace(suspect, share=suspect.share * (1 - share)) for suspect in others)
+    rest = (1 - share) / (sum(suspect.share for suspect in others) or 1)
+    others = tuple(replace(suspect, share=suspect.share * rest) for suspect in others)
     return (replace(first, share=share, older=False), *others)
 
 

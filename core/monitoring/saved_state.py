@@ -10,8 +10,8 @@ of four more parts, and those parts:
 4. the rows that are kept of the open alarm
 
 Version 1 ended before the four lengths. Version 2 had no version and no mark. They are in the third
-part because version 2 read past them there, so that a worker of that release can still take a
-stream over during an upgrade.
+part because version 2 read past them there, so that a program on that release can still open a
+state whose baseline it can read.
 """
 
 import zlib

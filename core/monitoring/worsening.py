@@ -2,8 +2,8 @@
 
 The charts cannot tell, as they are at their bounds by then. So three *signs* of each variable are
 followed: its level, how far that is from what the other variables imply, and its noise. Each sign
-is in units of the size at which it is clearly a fault. An alarm worsens when a sign is above 1, and
-is several times the size at which people were last told of it.
+is in units of the size at which it is clearly a fault. An alarm worsens when a sign has grown by 1
+since people were last told of it, and to several times the size that it had then.
 """
 
 import math
@@ -163,11 +163,14 @@ def _scan(
         least = 1.0
         for place in range(count if yardstick.alone else 0):
             least = max(least, _PART_SHARE * signs[place].known)
+        mover = _furthest_moved(signs[RESIDUAL * count : (RESIDUAL + 1) * count])
         news, largest = -1, 0.0
         for place in range(len(signs)):
             sign = signs[place]
             onset = 0 if yardstick.alone else _NOISE_ONSET if place // count == NOISE else _ONSET
             excess = _judge(sign, least, age + t < onset)
+            if place // count == RESIDUAL and place % count != mover:
+                continue  # a fault moves the residuals of its neighbours too, but less than its own
             if sign.above >= rows_needed and excess > largest:
                 news, largest = place, excess
         if news >= 0:
@@ -217,9 +220,18 @@ def _measure(courses: Records[Course], signs: Records[Sign], yardstick: Yardstic
 
 
 @inner
+def _furthest_moved(signs: Records[Sign]) -> int:
+    furthest = 0
+    for j in range(len(signs)):
+        if signs[j].size - signs[j].known > signs[furthest].size - signs[furthest].known:
+            furthest = j
+    return furthest
+
+
+@inner
 def _doubt(noise: float) -> float:
     """Chance, or the step that began a fault, can make the noise seem twice what it is."""
-    return max(noise / 2, 1.0)
+    return max(noise - 1, 1.0)
 
 
 @inner
@@ -230,7 +242,7 @@ def _judge(sign: Sign, least: float, in_onset: bool) -> float:
     sign.normal = sign.normal + 1 if sign.size < 0.5 else 0
     if sign.normal >= _FORGOTTEN_AFTER:
         sign.known = 0.0
-    excess = sign.size / max(least, _GROWTH * sign.known if sign.known > 0.5 else 0.0)
+    excess = sign.size / max(least + sign.known, _GROWTH * sign.known)
     sign.above = sign.above + 1 if excess > 1 else 0
     return excess
 

@@ -74,9 +74,10 @@ COPIERS = {
 def test_a_copy_goes_on_alike_and_apart(saved, how, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     original = saved.monitor()
+    before = original.state()
     twin = COPIERS[how](original)
     scores = saved.scores_of(twin)
-    np.testing.assert_array_equal(original.state(), saved.state)
+    np.testing.assert_array_equal(original.state(), before)
     np.testing.assert_array_equal(scores, saved.scores_of(original))
     np.testing.assert_array_equal(twin.state(), original.state())
 

@@ -21,6 +21,7 @@ from tests.simulation import World, faulty
 # Written by the release that introduced each version. Never edit or regenerate these.
 FROZEN = Path(__file__).parent / "frozen"
 REPARTITION = "driftline.t.repartition"
+SECOND_FAULT = 55  # the place among the next messages of `state-v2-operators.json`
 RECORDS = {
     "claim": records.Claim,
     "position": records.Position,
@@ -165,10 +166,18 @@ def operated():
     """
     world, saved = thawed("state-v2-operators.json")
     world.now = saved["now"]
-    world.send("t", saved["next_messages"])
+    world.send("t", saved["next_messages"][:SECOND_FAULT])
     world.settle(worker := world.worker())
     world.turn(worker, turns=4)
     return world, worker, saved
+
+
+def test_a_second_fault_worsens_an_alarm_that_a_release_left_open(operated):
+    world, worker, saved = operated
+    world.send("t", saved["next_messages"][SECOND_FAULT:])
+    world.settle(worker)
+    [event] = world.events("acknowledged")
+    assert (event["reason"], event["suspects"][0]["name"]) == ("worsened", "b")
 
 
 def test_an_acknowledgement_stands(operated):
@@ -191,7 +200,9 @@ def test_a_shelf_holds_back_its_alarm_until_its_time_is_up(operated):
 
 
 def test_an_acceptance_stands_whether_or_not_a_snapshot_has_it(operated):
-    world, _, saved = operated
+    world, worker, saved = operated
+    world.send("t", saved["next_messages"][SECOND_FAULT:])
+    world.settle(worker)
     for stream in ("accepted", "accepted-unsaved"):
         [event] = world.events(stream)
         assert (event["kind"], event["suspects"][0]["name"]) == ("raised", "b")
