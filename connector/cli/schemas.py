@@ -7,6 +7,7 @@ import msgspec
 
 from ..config.model import Config
 from ..config.stream import OVERRIDABLE
+from ..config.variant_variables import OVERRIDABLE_KEYS
 from ..stream.events import StreamEvent
 
 _DRAFT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
@@ -29,15 +30,22 @@ def config_schema() -> dict[str, Any]:
     own = models["StreamConfig"]["properties"]
     target |= {"mu": target["mean"], "V": target["covariance"]}
     overridable = {key: own[key] for key in OVERRIDABLE}
-    own["overrides"]["additionalProperties"] = {
+    keys = {key: models["Variable"]["properties"][key] for key in OVERRIDABLE_KEYS}
+    overridable["variables"] = {
         "type": "object",
-        "properties": overridable,
-        "additionalProperties": False,
+        "description": "Other keys for some of the stream's variables, by name.",
+        "additionalProperties": _only(keys),
     }
+    for sheet in ("overrides", "modes"):
+        own[sheet]["additionalProperties"] = _only(overridable)
     schema["properties"]["defaults"] = {**stream, "description": "Merged under every stream."}
     for part in (schema, models["StreamConfig"], models["Assemble"]):
         part.pop("required")  # it may come from `defaults`, or from another file
     return {**_DRAFT, **_as_typed(schema), "title": "Driftline config"}
+
+
+def _only(properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
 def _as_typed(node: Any) -> Any:

@@ -17,6 +17,7 @@ from .document import Mapping, Place, Problem, read_document, report
 from .explain import explain
 from .model import Config
 from .stream import OVERRIDABLE
+from .variant_variables import changed_variables
 
 # Ways to say one thing. A stream that uses one does not inherit the others from `defaults`.
 _RIVALS = (
@@ -106,20 +107,29 @@ def _merge_variants(stream: Any, problems: list[Problem]) -> None:
                 problems.append(
                     (own.places[key], f"cannot be overridden; {listed(OVERRIDABLE)} can.")
                 )
-    overrides = _on_top(stream, sheets.get("overrides", Mapping()))
+    overrides = _on_top(stream, sheets.get("overrides", Mapping()), problems)
     if "modes" in sheets:
         for whole in (*overrides.values(), stream):
             if isinstance(whole, Mapping):
-                whole.put("modes", _on_top(whole, sheets["modes"]), stream.places["modes"])
+                modes = _on_top(whole, sheets["modes"], problems)
+                whole.put("modes", modes, stream.places["modes"])
     if "overrides" in sheets:
         stream["overrides"] = overrides
 
 
-def _on_top(stream: Mapping, sheet: Mapping) -> Mapping:
+def _on_top(stream: Mapping, sheet: Mapping, problems: list[Problem]) -> Mapping:
     """For each entry of the sheet, the stream with that entry's keys on top."""
     wholes = Mapping()
     for name, own in sheet.items():
-        wholes.put(name, merged(stream, own or Mapping()), sheet.places[name])
+        whole = merged(stream, own or Mapping())
+        if isinstance(own, Mapping) and "variables" in own:
+            changes = own["variables"] or Mapping()
+            if not isinstance(changes, Mapping):
+                text = "must give keys by variable, such as {nozzle: {target: 195}}."
+                problems.append((own.places["variables"], text))
+                changes = Mapping()
+            whole["variables"] = changed_variables(stream.get("variables"), changes, problems)
+        wholes.put(name, whole, sheet.places[name])
     return wholes
 
 

@@ -1,6 +1,6 @@
 """One entry under `streams`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -10,9 +10,18 @@ from .base import Duration, File, Invalid, TagName, TagText, Text
 from .chart import Chart, Phase1, Target, period
 from .machine import MOST_MODES, USUAL_MODES
 from .source import Source
-from .variables import CALENDAR, SpecLimits, in_full
+from .variables import CALENDAR, SpecLimits, Variable, in_full
 
-OVERRIDABLE = ("target", "chart", "phase1", "baseline", "tags", "stale_after", "store_variables")
+OVERRIDABLE = (
+    "target",
+    "chart",
+    "phase1",
+    "baseline",
+    "tags",
+    "stale_after",
+    "store_variables",
+    "variables",
+)
 _VARIABLE_FIELDS = ("value", "expected")  # of the measurement `driftline_variable`
 _CYCLE_DEFAULTS: dict[str, dict[str, Any]] = {
     "chart": {"method": "individuals"},
@@ -119,6 +128,36 @@ class StreamConfig(Source):
         return self
 
     @model_validator(mode="after")
+    def _variables_suit_the_chart(self) -> Self:
+        problems = {}
+        for name, one in self.definitions.items():
+            for key, text in self._conflicts(name, one):
+                problems[f"variables.{name}.{key}"] = text
+        if self.unwatched and set(self.variables) <= {*self.unwatched, *self.chart.given}:
+            text = "leaves no variable to watch. Let at least one raise alarms."
+            problems[f"variables.{self.unwatched[-1]}.alarm"] = text
+        if problems:
+            raise Invalid(problems)
+        return self
+
+    def _conflicts(self, name: str, variable: Variable) -> Iterator[tuple[str, str]]:
+        """Each of a variable's keys that cannot work beside the stream's, and why."""
+        if variable.target is not None and self.target.mean is not None:
+            yield "target", "is also set by the stream's `target.mean`. Keep one of them."
+        if name in self.chart.given:
+            text = "has no use on a variable in `chart.given`, which is not watched. Remove it."
+            if variable.ignore_within:
+                yield "ignore_within", text
+            if not variable.alarm:
+                yield "alarm", text
+        elif name in self.differenced:
+            text = "needs a level, but `chart.difference` charts only this variable's steps."
+            if variable.target is not None:
+                yield "target", text
+            if variable.ignore_within:
+                yield "ignore_within", text
+
+    @model_validator(mode="after")
     def _definite_for_paper(self) -> Self:
         if self.chart.traits.robust:
             return self
@@ -165,6 +204,36 @@ class StreamConfig(Source):
     def specs(self) -> dict[str, SpecLimits]:
         """Of the variables that have one."""
         return {name: one.spec for name, one in self.definitions.items() if one.spec}
+
+    @cached_property
+    def alarm_specs(self) -> dict[str, SpecLimits]:
+        """Those of `specs` that raise an alarm."""
+        return {name: spec for name, spec in self.specs.items() if name not in self.unwatched}
+
+    @cached_property
+    def unwatched(self) -> list[str]:
+        """The variables with `alarm: false`."""
+        return [name for name, one in self.definitions.items() if not one.alarm]
+
+    @cached_property
+    def targets(self) -> dict[str, float]:
+        """Of the variables that have their own, and are not `unwatched`."""
+        variables = self.definitions.items()
+        return {n: one.target for n, one in variables if one.target is not None and one.alarm}
+
+    @cached_property
+    def bands(self) -> dict[str, float]:
+        """`ignore_within`, of the variables that have it."""
+        variables = self.definitions.items()
+        return {name: one.ignore_within for name, one in variables if one.ignore_within}
+
+    @cached_property
+    def differenced(self) -> list[str]:
+        """The watched variables that `chart.difference` asks for. `auto` leaves that to the fit."""
+        asked = self.chart.difference
+        if not isinstance(asked, list):
+            asked = list(self.variables) if asked is True else []
+        return [name for name in asked if name not in (*self.chart.given, *self.unwatched)]
 
     def with_keys(self, changes: Mapping[str, object]) -> Self:
         """A copy in which these keys are changed, also in its `overrides` and `modes`."""

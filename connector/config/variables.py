@@ -71,6 +71,11 @@ class Variable(Section):
     spec: SpecLimits | None = Field(
         default=None, description="A reading outside these limits is a critical alarm."
     )
+    target: float | None = Field(default=None, description="Its normal level. Left out: learned.")
+    ignore_within: float | None = Field(
+        default=None, ge=0, description="A shift that stays this near to normal is no alarm."
+    )
+    alarm: bool = Field(default=True, description="If false, it is only stored and drawn.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

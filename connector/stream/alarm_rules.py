@@ -32,7 +32,7 @@ class AlarmRules:
     def __init__(self, spec: Spec, events: EventFactory) -> None:
         self._spec = spec
         self._events = events
-        self._state = _Standing(trended=[] if spec.config.cycle else list(spec.config.specs))
+        self._state = _Standing(trended=[] if spec.config.cycle else list(spec.config.alarm_specs))
         self._trend = Trend(len(self._state.trended)) if self._state.trended else None
 
     @property
@@ -93,11 +93,11 @@ class AlarmRules:
         """After a restore: the config may have dropped the spec that a variable was outside."""
         state = self._state
         state.outside = [name for name in state.outside if name in outside]
-        if not (self._spec.config.specs and (state.outside or (chart and chart.in_alarm))):
+        if not (self._spec.config.alarm_specs and (state.outside or (chart and chart.in_alarm))):
             state.critical = None
 
     def snapshot(self) -> Sections:
-        if not (self._spec.config.specs or self._state.critical):
+        if not (self._spec.config.alarm_specs or self._state.critical):
             return {}
         sections = self._trend.snapshot() if self._trend else {}
         return {"alarm_rules": msgspec.msgpack.encode(self._state), **sections}
@@ -189,10 +189,10 @@ class AlarmRules:
             return
         sentences = []
         for suspect in event.suspects or ():
-            if suspect.name not in config.specs or suspect.change != "level":
+            if suspect.name not in config.alarm_specs or suspect.change != "level":
                 continue
             rising = suspect.value > suspect.target
-            limit = config.specs[suspect.name].bounds[rising]
+            limit = config.alarm_specs[suspect.name].bounds[rising]
             if math.isinf(limit):
                 continue
             suspect.limit = limit

@@ -15,7 +15,7 @@ def extremes(stretch: Stretch, config: StreamConfig, name: str) -> tuple[Floats,
     lowest = highest = values = stretch.samples.rows[:, j]
     if stretch.cycles:
         lowest, highest = np.array([cycle.extremes(j) for cycle in stretch.cycles]).T
-    middle = sum(config.specs[name].bounds) / 2
+    middle = sum(config.alarm_specs[name].bounds) / 2
     if (period := config.angles.get(name)) and np.isfinite(middle):
         turns = np.rint((middle - values) / period) * period
         return lowest + turns, highest + turns
@@ -31,5 +31,5 @@ def out_of_spec(stretch: Stretch, config: StreamConfig) -> dict[str, NDArray[np.
     """For each variable with a spec, which samples are outside it."""
     return {
         name: outside(*extremes(stretch, config, name), *spec.bounds)
-        for name, spec in config.specs.items()
+        for name, spec in config.alarm_specs.items()
     }

@@ -54,9 +54,9 @@ class SpecStage:
             return
         config = self._present_config
         marks: dict[int, SpecChange] = {}
-        for name in config.specs:
+        for name in config.alarm_specs:
             lowest, highest = extremes(item, config, name)
-            low, high = config.specs[name].bounds
+            low, high = config.alarm_specs[name].bounds
             present = np.flatnonzero(~np.isnan(lowest))
             is_out = outside(lowest[present], highest[present], low, high)
             for place, left in self._changes(name, is_out):
@@ -84,7 +84,7 @@ class SpecStage:
         """After a restore. If specs are new in the config, it has seen no change of mode."""
         if self._state.mode is None:
             self._state.mode = mode
-        specs = self._present_config.specs
+        specs = self._present_config.alarm_specs
         self._state.variables = {n: one for n, one in self._state.variables.items() if n in specs}
 
     @property

@@ -107,7 +107,7 @@ class Stages:
 
 
 def _has_specs(config: StreamConfig) -> bool:
-    return any(own.specs for own in (config, *config.modes.values()))
+    return any(own.alarm_specs for own in (config, *config.modes.values()))
 
 
 def _through(stage: Stage, items: Iterable[Item], output: Output) -> list[Item]:
