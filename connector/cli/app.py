@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from ..errors import Fatal, UserError
 from ..version import version
+from .options import StrictCommand
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -253,6 +254,10 @@ def simulate(
     from ..demo.publish import publish_simulated
 
     publish_simulated(config, rate, samples)
+
+
+for _command in (*app.registered_commands, *state.registered_commands):
+    _command.cls = StrictCommand
 
 
 def main() -> None:

@@ -51,8 +51,8 @@ def _check_acceptable(config: Config, name: str) -> None:
     found = config.entry_of(name)
     if found is None:
         return
-    entry = config.streams[found[0]]
-    own = dict(config.named()).get(name, entry)
+    entry, _ = found
+    own = config.streams[entry].of_stream(name[len(entry) + 1 :])
     try:
         check_acceptable(own)
     except Refusal as refusal:

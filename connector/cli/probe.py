@@ -75,9 +75,10 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     samplers: dict[tuple[str, Partition | None], Sampler] = {}
     parts: defaultdict[str, list[Samples]] = defaultdict(list)
     machine = MachineProbe(config)
-    total = 0
+    total = taken = 0
     for batch in routed_batches(client, catalog, entry, starts, output):
         total += batch.messages
+        taken += len({offset for arrivals in batch.routed.values() for offset, _, _ in arrivals})
         for spec, arrivals in batch.routed.items():
             place = spec.name, batch.source
             if place not in samplers:
@@ -105,9 +106,15 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     for reason, count in Counter(r.error.reason for r in output.rejected).most_common():
         example = next(r.error for r in output.rejected if r.error.reason == reason)
         print(f"  {count:,} are rejected as {reason}: {example}")
+    # With `assemble`, or with placeholders, other tags' messages are left aside too.
+    filtered = config.where and not (config.assemble or config.in_names)
+    passed_over = total - taken - len(output.rejected) if filtered else 0
+    if passed_over > 0:
+        wanted = " and ".join(f"{path} is {' or '.join(own)}" for path, own in config.where.items())
+        print(f"  {passed_over:,} are passed over by `where`, which takes those whose {wanted}.")
     if found and unseen:
         print(f"  none has a value of {', '.join(unseen)}. Check {keys_that_name(config, unseen)}.")
-    elif not found and not output.rejected:
+    elif not found and not output.rejected and passed_over < total:
         print("  none makes a sample. Check `where`, `variables` and `assemble`.")
     return not (unseen or scattered or len(output.rejected) > total / 2)
 

@@ -131,7 +131,7 @@ def _summary(
     stream = config.streams.get(entry)
     if stream is None:
         return "no longer in the config"
-    stream = stream.overrides.get(name[len(entry) + 1 :], stream)
+    stream = stream.of_stream(name[len(entry) + 1 :])
     announced = Announced(name, read_announced(name, stored.announced, "", None, None))
     mode = _present_mode(snapshot, stored)
     stream = stream.modes.get(mode or "", stream)

@@ -14,6 +14,7 @@ from driftline.core import listed
 from ..errors import UserError
 from .base import FILE_KEYS
 from .document import Mapping, Place, Problem, read_document, report
+from .doubts import doubts
 from .explain import explain
 from .model import Config
 from .stream import OVERRIDABLE
@@ -67,6 +68,10 @@ def load_config(path: Path, services: Collection[str] = _SERVICES, secrets: bool
         problems += [problem for problem in found if problem[0] not in known]
     if problems:
         raise UserError(report(problems))
+    for doubt in doubts(config):
+        from ..logs import logger  # slow to import, and seldom needed
+
+        logger().warning(f"{path}: {doubt}")
     return config
 
 

@@ -1,6 +1,7 @@
 """One entry under `streams`."""
 
 from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -52,7 +53,7 @@ class StreamConfig(Source):
     max_modes: int = Field(default=USUAL_MODES, ge=1, le=MOST_MODES, description="For one stream.")
     # The loader has merged each over its entry.
     overrides: dict[TagText, "StreamConfig"] = Field(
-        default={}, description="Other settings for some of the streams of split_by, by value."
+        default={}, description="Other settings for some streams of split_by, by value or pattern."
     )
 
     modes: dict[Text, "StreamConfig"] = Field(
@@ -105,6 +106,9 @@ class StreamConfig(Source):
     def _needs_mode(cls, modes: dict[str, object], info: ValidationInfo) -> dict[str, object]:
         if modes and info.data.get("mode") == []:
             raise ValueError("needs `mode`, whose values it is keyed by.")
+        if patterns := [name for name in modes if name.startswith("*") or name.endswith("*")]:
+            text = "is a pattern, but `modes` takes only whole names. List each mode."
+            raise Invalid(dict.fromkeys(patterns, text))
         return modes
 
     @model_validator(mode="after")
@@ -234,6 +238,22 @@ class StreamConfig(Source):
         if not isinstance(asked, list):
             asked = list(self.variables) if asked is True else []
         return [name for name in asked if name not in (*self.chart.given, *self.unwatched)]
+
+    @cached_property
+    def _override_patterns(self) -> dict[str, str]:
+        """The keys that have `*` or `?`, as `fnmatch` needs them. A bracket is only a bracket."""
+        return {key: key.replace("[", "[[]") for key in self.overrides if {"*", "?"} & set(key)}
+
+    def override_key(self, values: str) -> str | None:
+        """The key of `overrides` for a stream: its own values, or the first pattern that fits."""
+        if values in self.overrides:
+            return values
+        patterns = self._override_patterns.items() if values else ()
+        return next((key for key, pattern in patterns if fnmatchcase(values, pattern)), None)
+
+    def of_stream(self, values: str) -> "StreamConfig":
+        """The config of one stream of `split_by`. `values` is its name after the entry's."""
+        return self.overrides.get(self.override_key(values) or "", self)
 
     def with_keys(self, changes: Mapping[str, object]) -> Self:
         """A copy in which these keys are changed, also in its `overrides` and `modes`."""

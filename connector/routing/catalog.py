@@ -62,7 +62,8 @@ class Catalog:
         name = "/".join([entry, *parts])
         for text in (*values, name) if values else ():
             check_tag(text)
-        settings = self._settings.get(name) or self._settings[entry]
+        override = self.config.streams[entry].override_key("/".join(parts))
+        settings = self._settings[f"{entry}/{override}" if override else entry]
         tags = settings.config.tags | dict(zip(settings.config.split_by, values, strict=False))
         return Spec(name, entry, values, tags, settings)
 

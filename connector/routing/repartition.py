@@ -17,6 +17,7 @@ from ..stream.spec import Spec
 from .catalog import Catalog
 from .decoders import Decoders
 from .entry import Routed
+from .last_seen import LastSeen
 from .merge import Merge
 from .router import Router
 
@@ -152,6 +153,7 @@ class ForwardedRouter:
     """As `Router`, for the topic that the readings were forwarded to."""
 
     def __init__(self, catalog: Catalog, topic: str) -> None:
+        self.last_seen = LastSeen(())  # `where` was applied before the readings were forwarded
         self._catalog = catalog
         self._topic = topic
         self._entries = set(catalog.charted_from(topic))

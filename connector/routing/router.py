@@ -20,6 +20,7 @@ from ..stream.output import Output, Rejected
 from .catalog import Catalog
 from .decoders import Decoders
 from .entry import EntryRouter, Routed
+from .last_seen import LastSeen
 
 
 class Router:
@@ -36,6 +37,7 @@ class Router:
         self._groups: defaultdict[Options, list[EntryRouter]] = defaultdict(list)
         for name in entries or catalog.entries_on(topic):
             self._groups[catalog.options(name)].append(EntryRouter(catalog, name))
+        self.last_seen = LastSeen(one.config for own in self._groups.values() for one in own)
 
     def route(self, records: Sequence[Record], output: Output) -> Routed:
         """Raises `Postponed`, having changed nothing, if the messages cannot be decoded yet."""
@@ -48,6 +50,7 @@ class Router:
                 for _, _, reading in arrivals:
                     reading[TOPIC] = self._topic
             failures.append(failed)
+            self.last_seen.note(arrivals)
             for entry, share in _shares(entries, arrivals):
                 entry.assign(share, routed, output)
         # On a topic with several formats, a message is at fault only if none can read it.

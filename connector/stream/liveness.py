@@ -3,19 +3,23 @@
 All times here are the worker's, in seconds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..config.stream import StreamConfig
 from ..decode.readings import Arrival
+from ..errors import shown
 from .announced import Announced, Stale
 from .events import Reason
 from .output import Output, Rejected
+from .spec import Spec
 
 PATIENCE = 10.0  # so that a burst of bad messages, or a short pause, is no event
 FEWEST_LOST = 3  # readings or points in a row, so that one on a slow stream is none either
 _FORGOTTEN = 600.0  # after which a fault that has not come again is taken to be over
+
+Labels = Mapping[str, str | None]  # a message's values in the fields of `where`, by path
 
 
 class Outage(NamedTuple):
@@ -33,6 +37,7 @@ class PartitionView(NamedTuple):
     read_at: float | None  # the time up to which it has just been read in full, if it has
     end: int
     outage: Outage | None
+    last_seen: Callable[[Spec], Labels | None]  # of a stream's last message, if that is known
 
 
 @dataclass(slots=True)
@@ -143,6 +148,7 @@ class Liveness:
     def check(
         self,
         announced: Announced,
+        spec: Spec,
         view: PartitionView,
         output: Output,
         holds_a_stop: Callable[[], bool],
@@ -152,7 +158,7 @@ class Liveness:
         if stale is None or stale.until == "message":
             fault = self._fault(view)
             if not (fault or stale or announced.stopped):  # a stopped machine may well be silent
-                silence = self._silence(view)
+                silence = self._silence(spec, view)
                 fault = None if silence and holds_a_stop() else silence
             if fault:
                 announced.go_stale(*fault, view.now, output)
@@ -204,13 +210,29 @@ class Liveness:
             readings *= len(config.variables)
         return run.count >= readings and run.latest - run.since >= PATIENCE + FEWEST_LOST * wait
 
-    def _silence(self, view: PartitionView) -> tuple[Stale, str] | None:
+    def _silence(self, spec: Spec, view: PartitionView) -> tuple[Stale, str] | None:
         """Lag is no silence, so this counts only up to when the partition was read in full."""
         limit = self._config.stale_after
         if not (limit and view.read_at and view.read_at - self._heard_at > limit):
             return None
-        text = f"has sent nothing for {view.read_at - self._heard_at:,.0f} s: check its source"
+        text = _silence_text(
+            self._config.where, view.last_seen(spec), view.read_at - self._heard_at
+        )
         return Stale("silent", "message", view.end), text
+
+
+def _silence_text(where: Mapping[str, list[str]], last: Labels | None, seconds: float) -> str:
+    span = f"for {seconds:,.0f} s"
+    if where and last is None:
+        return f"has had no message that passes `where` {span}: check its source, and `where`"
+    for path, wanted in where.items():
+        if last and (value := last.get(path)) not in wanted:
+            found = f"no {path}" if value is None else f"{path} {shown(value)}"
+            return (
+                f"has not been charted {span}, as `where` passes over its messages: the last has "
+                f"{found}. If that means that the machine is stopped, use `running` instead"
+            )
+    return f"has sent nothing {span}: check its source"
 
 
 def _extended(run: _Run | None, offset: int, count: int, now: float) -> _Run:

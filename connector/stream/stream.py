@@ -163,7 +163,9 @@ class Stream:
 
     def check(self, view: PartitionView, output: Output) -> None:
         """Say so if it is no longer being charted, or is again."""
-        self._liveness.check(self.announced, view, output, lambda: self._charting.holds_a_stop)
+        self._liveness.check(
+            self.announced, self.spec, view, output, lambda: self._charting.holds_a_stop
+        )
 
     def check_elsewhere(self, now: float, output: Output) -> None:
         self._liveness.check_elsewhere(self.announced, now, output)

@@ -226,7 +226,8 @@ class Task:
         if max(self.position, self._context.client.position(self.source)) >= end_then:
             read_at = asked_at
             self._end_seen = now, end
-        view = PartitionView(now, read_at, max(end_then, self.position), self._outage(paused))
+        end = max(end_then, self.position)
+        view = PartitionView(now, read_at, end, self._outage(paused), self._router.last_seen.of)
         for name, stream in self.streams.items():
             if stream.announced.shelf and not self.is_catching_up(name):
                 stream.end_shelf_if_due(now, output)

@@ -88,5 +88,8 @@ def test_silence_after_a_stop_that_assemble_still_holds_is_not_stale(state, even
     stream = Stream(Catalog(config(stale_after="1m", **APART)).stream("s"))
     readings = [{"a": 1, "state": "AUTO", "recipe": "cap"}] * 9 + [{"state": state}]
     stream.take([(n, 0, {"t": T0 + n, **one}) for n, one in enumerate(readings)], Output())
-    stream.check(PartitionView(now=600, read_at=600, end=10, outage=None), output := Output())
+    stream.check(
+        PartitionView(now=600, read_at=600, end=10, outage=None, last_seen={}.get),
+        output := Output(),
+    )
     assert [timed.event.kind for timed in output.events] == events
