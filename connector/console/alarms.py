@@ -42,9 +42,9 @@ class RecentAlarms:
             event = msgspec.json.decode(value, type=StreamEvent)
         except (msgspec.DecodeError, UnicodeDecodeError):  # another writer's, or a later release's
             return
+        if event.kind in ("raised", "cleared"):  # either ends the alarm that it names
+            self.raised.pop(event.alarm_id or "", None)
         if event.kind == "raised":
             self.raised[event.id] = event
             if event.curves:
                 self.bad_cycles[event.stream] = value
-        elif event.kind == "cleared":
-            self.raised.pop(event.alarm_id or "", None)

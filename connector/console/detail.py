@@ -15,15 +15,18 @@ _MOST_EVENTS = 100
 _MOST_VALUES = 60_000  # of all the variables together, which bounds the time of one query
 _MOST_SUMMARIES = 6
 _SERIES = ("score", "ewma", "center", "lcl", "ucl", "level_score", "spread_score", "alarm")
-_EVENT_TEXTS = ("kind", "message", "reason", "by", "note", "mode", "cycle")
+_EVENT_TEXTS = ("kind", "message", "reason", "by", "note", "mode", "cycle", "severity", "context")
 
 
 def stream_detail(entry: StreamView, archive: Archive, samples: int) -> dict[str, Any]:
     """Without InfluxDB there is no chart, but the state and the buttons still serve."""
     bad_cycle = _bad_cycle(entry)
+    when_raised = entry.raised.suspects if entry.raised else []
     detail: dict[str, Any] = {
         "stream": entry.row,
-        "suspects": entry.raised.suspects if entry.raised else [],
+        "suspects": entry.present.suspects if entry.present else when_raised,
+        "suspects_at": entry.present.time / 1e9 if entry.present else None,
+        "raised_suspects": when_raised,
         "bad_cycle": bad_cycle,
         "baseline": entry.fitted,
         "stores_variables": entry.spec.config.store_variables,

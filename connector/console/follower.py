@@ -18,7 +18,7 @@ from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.topic import StateTopic
 from ..stream.announced import AnnouncedState
-from ..stream.events import StreamEvent
+from ..stream.events import PresentSuspects, StreamEvent
 from ..stream.machine.settling import Settling
 from ..stream.mode_set import BASELINE, INDEX, ModeIndex
 from ..stream.sections import integers
@@ -28,11 +28,9 @@ log = structlog.get_logger()
 _RECENT_TIMES = 32  # enough for a median step that a few gaps do not move
 _UNREADABLE = (records.Damaged, msgspec.DecodeError, core.InputError, ValueError)
 _RAISED = "raised"
-_SHOWN = (
-    BASELINE,
-    _RAISED,
-    INDEX,
-)  # the sections that are shown, and may be long enough for chunks
+_SUSPECTS = "suspects"
+# The sections that are shown, and may be long enough for chunks.
+_SHOWN = (BASELINE, _RAISED, _SUSPECTS, INDEX)
 
 
 class Fitted(msgspec.Struct, frozen=True):
@@ -42,11 +40,13 @@ class Fitted(msgspec.Struct, frozen=True):
     findings: list[str]
     arl: float
     judges_parts: bool  # whether each sample is judged alone, so that its score is the main chart
+    std: dict[str, float]  # of each watched variable
 
     @classmethod
     def of(cls, baseline: core.Baseline) -> "Fitted":
         findings = [finding.message for finding in baseline.findings]
-        return cls(baseline.verdict, findings, baseline.arl, not baseline.traits.joint)
+        std = dict(zip(baseline.watched, baseline.std.tolist(), strict=True))
+        return cls(baseline.verdict, findings, baseline.arl, not baseline.traits.joint, std)
 
 
 class Saved(msgspec.Struct, frozen=True):
@@ -65,6 +65,7 @@ class Summary(msgspec.Struct):
     announced: AnnouncedState | None = None
     fitted: Fitted | None = None
     raised: StreamEvent | None = None
+    suspects: PresentSuspects | None = None
     mode: str | None = None
     damaged: bool = False
     long_sections: dict[str, records.Chunked] = {}  # those of `_SHOWN` that have chunks
@@ -78,6 +79,8 @@ class Summary(msgspec.Struct):
             self.fitted = Fitted.of(from_plain(plain, check=False)) if plain else None
         elif section == _RAISED:
             self.raised = msgspec.msgpack.decode(data, type=StreamEvent) if data else None
+        elif section == _SUSPECTS:
+            self.suspects = msgspec.msgpack.decode(data, type=PresentSuspects) if data else None
         else:
             self.mode = msgspec.msgpack.decode(data, type=ModeIndex).present if data else None
 

@@ -24,17 +24,20 @@ def alarm_load(entries: Mapping[str, StreamView], archive: Archive, now: float) 
     events = archive.latest("driftline_event", {"kind": "raised"}, _MOST_ALARMS, since)
     hours = [0] * _HOURS
     raised = defaultdict(list)
+    begun = defaultdict(list)  # an alarm that gets worse has not come and gone, so is no chatter
     for event in reversed(events):
         time = event["time"] / 1e9
         if event["stream"] in entries:  # another group may share the database
             raised[event["stream"]].append(time)
+            if event.get("reason") != "worsened":
+                begun[event["stream"]].append(time)
             hours_ago = int((now - time) // _HOUR)
             hours[-1 - min(max(hours_ago, 0), _HOURS - 1)] += 1
     by_count = [
         {"name": name, "raised": len(times), "asked": entries[name].asked_per_hour * _HOURS}
         for name, times in sorted(raised.items(), key=lambda item: (-len(item[1]), item[0]))
     ]
-    chattering = [one for one in by_count if _chatters(raised[one["name"]])]
+    chattering = [one for one in by_count if _chatters(begun[one["name"]])]
     rows = [entry.row for entry in entries.values()]
     standing = [row for row in rows if row.raised_at is not None and now - row.raised_at > _DAY]
     standing.sort(key=lambda row: row.raised_at or 0)

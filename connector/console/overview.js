@@ -26,7 +26,8 @@ const overviewPage = {
     fill(byId("tag"), [...choices].map(value => make("option", {value}, value || "Any")));
     if (document.activeElement !== byId("tag")) byId("tag").value = tag;
     fillTable("rows", streams.map(row => [
-      badge(row.state), streamLink(row.name), make("td", {}, ...happening(row)), timeCell(row.raised_at),
+      make("td", {class: "badges"}, ...badges(row)), streamLink(row.name), make("td", {}, ...happening(row)),
+      shortCell(row.size ? `${figureText(row.size, 2)} σ` : ""), timeCell(row.raised_at),
       make("span", {class: "note"}, tagsText(row.tags)),
     ]), "No streams to show.");
     setText("shown", `${countText(streams.length)} of ${countText(matching)} streams, worst first.`);

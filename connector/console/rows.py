@@ -6,12 +6,13 @@ import msgspec
 from msgspec.structs import replace
 
 from ..stream.announced import AnnouncedState
-from ..stream.events import Condition, StreamEvent
+from ..stream.events import Condition, PresentSuspects, Reason, Severity, StreamEvent
 from ..stream.orders import Shelf, Signature
 from ..stream.samples import sample_bytes
 from ..stream.spec import Spec
 from .alarms import RecentAlarms
 from .follower import Fitted, Summary
+from .suspects import alarm_size, still_current
 
 State = Literal[
     "alarm",
@@ -24,6 +25,7 @@ State = Literal[
     "in_control",
 ]
 WORST_FIRST: tuple[State, ...] = get_args(State)
+_SEVERITIES = (*get_args(Severity), None)
 # Reasons for not being charted that do not matter until the machine runs again.
 _WAIT_FOR_A_START = (None, "unseen_conditions", *get_args(Condition))
 
@@ -46,6 +48,11 @@ class Row(msgspec.Struct, omit_defaults=True, gc=False):
     stopped: bool = False  # like `settling`, also in a state that is worse
     settling: bool = False
     cycles: bool = False  # whether its samples are cycles
+    severity: Severity | None = None
+    reason: Reason | None = None  # of the alarm: `worsened` or `out_of_spec`
+    context: dict[str, str] | None = None  # when the alarm was raised
+    size: float | None = None  # of the alarm, in standard deviations
+    present: str | None = None  # what is wrong now, in words
 
 
 class StreamView(msgspec.Struct, frozen=True):
@@ -54,6 +61,7 @@ class StreamView(msgspec.Struct, frozen=True):
     row: Row
     spec: Spec  # in its present mode
     raised: StreamEvent | None
+    present: PresentSuspects | None
     last_bad_cycle: bytes | None  # the JSON of its event, even if that alarm has cleared
     fitted: Fitted | None
     asked_per_hour: float  # false alarms; 0 if it is not known, or the stream can raise none
@@ -70,7 +78,7 @@ def in_present_mode(spec: Spec, summary: Summary) -> tuple[Spec, Summary]:
     announced = summary.announced
     is_ahead = announced and (saved is None or announced.offset > saved.offset)
     if announced and is_ahead and announced.mode != summary.mode:
-        summary = replace(summary, mode=announced.mode, fitted=None, raised=None)
+        summary = replace(summary, mode=announced.mode, fitted=None, raised=None, suspects=None)
         summary.saved = saved and replace(saved, monitoring=True, settling=bool(spec.config.settle))
     return spec.in_mode(summary.mode) if summary.mode else spec, summary
 
@@ -94,10 +102,19 @@ def new_entry(
         row.alarm_id = announced.alarm.id
         row.raised_at = announced.alarm.time / 1e9
         row.acknowledged = announced.acknowledged
+        row.severity = announced.alarm.severity
+        row.context = announced.alarm.context
     raised = summary.raised if announced.alarm or announced.shelf else None
     raised = recent.raised.get(row.alarm_id or "", raised)
     if raised:
         row.message = raised.message.removeprefix(f"{spec.name} ")
+        row.reason = raised.reason
+    # A cycle's alarm is about that one cycle, so its event says all.
+    present = (
+        still_current(summary.suspects, announced.alarm) if raised and not row.cycles else None
+    )
+    row.present = present.text if present else None
+    row.size = alarm_size(raised, present, fitted.std) if raised and fitted else None
     if saved:
         row.heard_at = saved.heard_at
         row.settling = saved.settling and not row.stopped
@@ -109,18 +126,21 @@ def new_entry(
     asked = 0.0
     if saved and saved.interval and fitted and not (row.shelf or row.stopped):
         asked = 3600 / (saved.interval * fitted.arl)
-    return StreamView(row, spec, raised, recent.bad_cycles.get(spec.name), fitted, asked)
+    return StreamView(row, spec, raised, present, recent.bad_cycles.get(spec.name), fitted, asked)
 
 
-def rank(row: Row) -> tuple[int, float, str]:
-    """The worst state first, and in it the newest alarm."""
-    return WORST_FIRST.index(row.state), -(row.raised_at or 0), row.name
+def rank(row: Row) -> tuple[int, int, float, float, str]:
+    """The worst state first. In it, alarms go by severity, then by size, and then newest first."""
+    state = WORST_FIRST.index(row.state)
+    severity = _SEVERITIES.index(row.severity)
+    return state, severity, -(row.size or 0), -(row.raised_at or 0), row.name
 
 
 def matches(row: Row, words: list[str], tag: str) -> bool:
     """`words` are in lower case, and `tag` is `name=value` or empty."""
     tags = [f"{name}={value}" for name, value in row.tags.items()]
-    text = " ".join([row.name, *tags, row.mode or "", row.message or ""]).lower()
+    alarm = [row.message, row.present, row.severity, *(row.context or {}).values()]
+    text = " ".join(filter(None, [row.name, *tags, row.mode, *alarm])).lower()
     return (not tag or tag in tags) and all(word in text for word in words)
 
 

@@ -24,7 +24,7 @@ const streamPage = {
 
   show(answer) {
     const row = this.row = answer.stream;
-    fill(byId("state"), [badge(row.state)]);
+    fill(byId("state"), badges(row));
     setText("own-tags", tagsText(row.tags));
     fill(byId("happening"), happening(row));
     byId("actions").hidden = answer.read_only;
@@ -32,13 +32,13 @@ const streamPage = {
     byId("by").readOnly = Boolean(answer.user);
     if (answer.user) byId("by").value = answer.user;
     showButtons();
-    showSuspects(answer.suspects ?? []);
+    showSuspects(answer);
     showBadCycle(answer.bad_cycle, row);
     showCharts(answer);
     showVerdict(answer.baseline, row);
     fillTable("events", (answer.events ?? []).map(event => [
-      timeCell(event.time), shortCell(event.kind.replace("_", " ")),
-      (event.message ?? "").replace(`${row.name} `, ""), event.by ?? "", event.note ?? "",
+      timeCell(event.time), shortCell(kindText(event)), shortCell(event.severity ?? ""),
+      (event.message ?? "").replace(`${row.name} `, ""), shortCell(event.context ?? ""), event.by ?? "", event.note ?? "",
     ]), answer.failure ?? "None yet.");
   },
 };
@@ -59,18 +59,28 @@ function showResult(text, isProblem = false) {
   byId("result").className = isProblem ? "refused" : "";
 }
 
-function changeText({change, value, target, scatter, usual_scatter}) {
-  if (change === "spread") return `scatter ±${figureText(scatter, 4)}, usually ±${figureText(usual_scatter, 4)}`;
-  if (change === "trend") return `changes by ${figureText(value, 4)} a sample`;
-  if (change === "frozen") return `frozen at ${figureText(value)}`;
-  return `at ${figureText(value)}, expected ${figureText(target)}`;
+const kindText = ({kind, reason}) => (kind === "raised" && reason ? reason : kind).replaceAll("_", " ");
+
+function changeText({change, value, target, scatter, usual_scatter, unit, limit, room}) {
+  const amount = (number, digits) => figureText(number, digits) + (unit ? ` ${unit}` : "");
+  if (change === "spread") return `scatter ±${amount(scatter, 4)}, usually ±${amount(usual_scatter, 4)}`;
+  if (change === "trend") return `changes by ${amount(value, 4)} a sample`;
+  if (change === "frozen") return `frozen at ${amount(value)}`;
+  const expected = target === limit ? "" : `, expected ${amount(target)}`;  // Phase I has no normal yet
+  const spec = room === undefined ? "" : `; ${amount(Math.abs(room), 3)} ${room < 0 ? "outside" : "inside"} its limit of ${amount(limit)}`;
+  return `at ${amount(value)}${expected}${spec}`;
 }
 
-function showSuspects(suspects) {
-  byId("suspects-section").hidden = !suspects.length;
-  fillTable("suspects", suspects.map(suspect => [
+// The suspects as they are now, if a snapshot has them, above those that the alarm was raised with.
+function showSuspects({suspects, suspects_at, raised_suspects}) {
+  const rows = list => (list ?? []).map(suspect => [
     suspect.name, `${Math.round(100 * suspect.share)}%`, changeText(suspect), timeCell(Date.parse(suspect.since) / 1000),
-  ]), "");
+  ]);
+  byId("suspects-section").hidden = !suspects?.length;
+  setText("suspects-when", suspects_at ? `Now, at ${momentText(suspects_at)}` : "When the alarm was raised");
+  fillTable("suspects", rows(suspects), "");
+  byId("raised-heading").hidden = byId("raised-suspects").hidden = !suspects_at;
+  fillTable("raised-suspects", rows(raised_suspects), "None.");
 }
 
 function showBadCycle(event, {name}) {

@@ -4,11 +4,12 @@ const STATES = {
   shelved: "◇ Shelved", learning: "◌ Learning", settling: "◔ Settling", stopped: "□ Stopped",
   in_control: "○ In control",
 };
+const SEVERITIES = {critical: "‼ Critical", warning: "! Warning", notice: "· Notice"};
 const REASONS = {
   no_worker: "no worker is running it",
   no_data: "no sample has arrived yet",
   damaged: "its saved state cannot be read",
-  silent: "its messages have stopped",
+  silent: "its messages have stopped, or none passes its filter",
   late: "its samples arrive too late",
   rejected: "its messages are being rejected",
   refused: "InfluxDB refuses its points",
@@ -46,7 +47,7 @@ function setText(id, text) {
 // Each row is a list of cells: a `td`, or what goes in one.
 function fillTable(id, rows, ifEmpty) {
   const cell = content => content.tagName === "TD" ? content : make("td", {}, content);
-  const empty = make("tr", {}, make("td", {colspan: 5}, make("span", {class: "note"}, ifEmpty)));
+  const empty = make("tr", {}, make("td", {colspan: 7}, make("span", {class: "note"}, ifEmpty)));
   fill(byId(id), rows.length ? rows.map(cells => make("tr", {}, ...cells.map(cell))) : [empty]);
 }
 
@@ -64,6 +65,9 @@ function momentText(seconds) {
 const shortCell = text => make("td", {class: "short"}, text);
 const timeCell = seconds => shortCell(seconds === undefined ? "" : momentText(seconds));
 const badge = state => make("span", {class: `badge ${state}`}, STATES[state]);
+const severityBadge = severity => make("span", {class: `badge ${severity}`}, SEVERITIES[severity]);
+const badges = ({state, severity}) => [badge(state), ...(severity ? [severityBadge(severity)] : [])];
+const contextText = context => Object.entries(context).map(pair => pair.join(" ")).join(", ");
 const streamLink = name => make("a", {href: `#${new URLSearchParams({stream: name})}`}, name);
 const tagsText = tags => Object.entries(tags).map(pair => pair.join("=")).join(", ");
 const unitsText = ({cycles}) => cycles ? "cycles" : "samples";
@@ -75,6 +79,8 @@ function happening(row) {
   const waiting = alarm_id ? "The alarm stays open meanwhile" : "It is not charted meanwhile";
   const facts = [
     message ? message[0].toUpperCase() + message.slice(1) : alarm_id && "Out of control",
+    row.present && `Now: ${row.present}`,
+    row.context && `Raised during ${contextText(row.context)}`,
     acknowledged && `Acknowledged ${signatureText(acknowledged)}`,
     shelf && `Shelved until ${momentText(shelf.until)}, ${signatureText(shelf.signature)}`,
     stopped && `The machine is stopped. ${waiting}`,
