@@ -23,13 +23,20 @@ _PERIOD = "time > :dashboardTime: AND time < :upperDashboardTime:"
 _COLORS = ("#31C0F6", "#A500A5", "#FF7E27")
 _TABLES = {
     "status": ["stream", "driftline.score", "driftline.alarm"],
+    "alarms": [
+        "stream",
+        *(f"driftline_event.{name}" for name in ("severity", "context", "message")),
+    ],
     "stale": ["stream", "driftline_event.reason", "driftline_event.message"],
     "stopped": ["stream", "driftline_event.message"],
     "shelved": ["stream", "driftline_event.message"],
     "actions": [f"driftline_event.{name}" for name in ("stream", "kind", "by", "note", "message")],
     "log": [
         f"driftline_event.{name}"
-        for name in ("kind", "reason", "mode", "cycle", "suspects", "charts", "score", "message")
+        for name in (
+            *("kind", "reason", "severity", "context", "mode", "cycle"),
+            *("suspects", "charts", "score", "message"),
+        )
     ],
 }
 _ID = 7400  # a file's dashboard needs an id that none of Chronograf's own has

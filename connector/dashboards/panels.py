@@ -23,7 +23,7 @@ class Dialect:
 @dataclass(frozen=True)
 class Panel:
     title: str
-    kind: Literal["graph", "status", "stale", "stopped", "shelved", "actions", "log"]
+    kind: Literal["graph", "status", "alarms", "stale", "stopped", "shelved", "actions", "log"]
     box: tuple[int, int, int, int]  # x, y, width, height
     queries: tuple[str, ...]
     axis: str = ""
@@ -63,6 +63,15 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
     stale = (
         f'SELECT "reason", "message" FROM ({last_word}) WHERE {_kind_in("stale")} GROUP BY "stream"'
     )
+    # A `raised` that replaces an open alarm is simply the later event.
+    last_alarm = (
+        f'SELECT last("message") AS "message", "kind", "severity", "context" FROM {events} '
+        f'WHERE {_kind_in("raised", "cleared", "shelved")} GROUP BY "stream"'
+    )
+    alarms = (
+        f'SELECT "severity", "context", "message" FROM ({last_alarm}) '
+        f'WHERE {_kind_in("raised")} GROUP BY "stream"'
+    )
     stopped = _standing(events, "stopped", "started")
     shelved = _standing(events, "shelved", "unshelved")
     actions = (
@@ -71,7 +80,8 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
         "ORDER BY time DESC LIMIT 100"
     )
     log = (
-        'SELECT "kind", "reason", "mode", "cycle", "suspects", "charts", "score", "message" '
+        'SELECT "kind", "reason", "severity", "context", "mode", "cycle", "suspects", "charts", '
+        '"score", "message" '
         f"FROM {events} WHERE {dialect.period} AND {dialect.chosen_stream} "
         f"AND {_kind_in(*_CHANGES, *_ACTIONS)} "
         "ORDER BY time DESC LIMIT 100"
@@ -85,13 +95,14 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
             "score",
         ),
         Panel("All lines: latest", "status", (8, 0, 4, 4), (status,)),
-        Panel("All lines: not being charted now", "stale", (0, 4, 5, 3), (stale,)),
-        Panel("All lines: stopped now", "stopped", (5, 4, 3, 3), (stopped,)),
-        Panel("All lines: shelved now", "shelved", (8, 4, 4, 3), (shelved,)),
-        Panel("All lines: actions and acceptances", "actions", (0, 7, COLUMNS, 3), (actions,)),
-        Panel("Chosen stream: EWMA, centre and limits", "graph", (0, 10, 6, 4), (ewma,), "EWMA"),
-        Panel("Chosen stream: level and spread", "graph", (6, 10, 6, 4), (companions,), "score"),
-        Panel("Chosen stream: recent events", "log", (0, 14, COLUMNS, 4), (log,)),
+        Panel("All lines: in alarm now", "alarms", (0, 4, COLUMNS, 3), (alarms,)),
+        Panel("All lines: not being charted now", "stale", (0, 7, 5, 3), (stale,)),
+        Panel("All lines: stopped now", "stopped", (5, 7, 3, 3), (stopped,)),
+        Panel("All lines: shelved now", "shelved", (8, 7, 4, 3), (shelved,)),
+        Panel("All lines: actions and acceptances", "actions", (0, 10, COLUMNS, 3), (actions,)),
+        Panel("Chosen stream: EWMA, centre and limits", "graph", (0, 13, 6, 4), (ewma,), "EWMA"),
+        Panel("Chosen stream: level and spread", "graph", (6, 13, 6, 4), (companions,), "score"),
+        Panel("Chosen stream: recent events", "log", (0, 17, COLUMNS, 4), (log,)),
     ]
 
 

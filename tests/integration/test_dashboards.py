@@ -34,6 +34,8 @@ MACHINES = {
     NAMES[0]: [("started", None), ("stopped", None)],
     NAMES[2]: [("stopped", None), ("started", None), ("cleared", "mode_changed")],
 }
+# The stranger's last alarms, each in the place of the one before: (reason, severity).
+ALARMS = [(None, "notice"), ("worsened", "warning"), ("out_of_spec", "critical")]
 START = 1_767_225_600 * 10**9  # of the dashboards' period
 
 
@@ -54,7 +56,11 @@ def write_events(plant):
     for stream, events in MACHINES.items():
         for time, (kind, reason) in enumerate(events, START + 3 * 10**12):
             event = new_event(stream, {}, kind, time, f"has {kind}", reason=reason)
-            lines.append(event_line(replace(event, mode='cap "2"', cycle="17"), time))
+            event = replace(event, mode='cap "2"', cycle="17", context={"lot": "L1"})
+            lines.append(event_line(event, time))
+    for time, (reason, severity) in enumerate(ALARMS, START + 4 * 10**12):
+        event = new_event(STRANGER, {}, "raised", time, f"is {reason}", reason=reason)
+        lines.append(event_line(replace(event, severity=severity, context={"lot": "L2"}), time))
     urlopen(f"{plant.influx}/write?db={plant.name}", b"\n".join(lines), timeout=30).close()
 
 
@@ -100,7 +106,7 @@ def stored(plant, measurement, stream):
 
 def test_every_query_finds_data_in_every_column(plant, program):
     queries = [query for panel in program.queries(NAMES[0]).values() for query in panel]
-    assert len(queries) == 10
+    assert len(queries) == 11
     for query in queries:
         rows = plant.query(query)
         assert rows, query
@@ -135,6 +141,13 @@ def test_the_streams_that_are_not_being_charted_are_listed_with_the_reason(plant
     shown = [(row["stream"], row["reason"], row["message"]) for row in plant.query(query)]
     stale = [(name, why, f"{name} is stale: {why}") for name, (_, why) in STALE.items() if why]
     assert sorted(shown) == sorted(stale)
+
+
+def test_an_open_alarm_is_listed_with_its_latest_severity_and_context(plant, program):
+    [query] = program.queries(NAMES[0])["All lines: in alarm now"]
+    shown = {row["stream"]: (row["severity"], row["context"]) for row in plant.query(query)}
+    assert shown[STRANGER] == ("critical", "lot L2")
+    assert not shown.keys() & set(NAMES[:3])  # which were shelved or cleared
 
 
 def test_the_streams_that_are_shelved_now_are_listed(plant, program):

@@ -67,6 +67,13 @@ def test_each_task_alerts_on_a_topic_of_its_own(write, out):
         assert len({re.search(pattern, script)[1] for script in scripts}) == 3
 
 
+def test_nothing_holds_back_an_alarm_that_replaces_another(write, out):
+    write()
+    code = re.sub(r"//.*", "", contents(out)["driftline-alarms.tick"])
+    assert not re.search("stateChangesOnly|flapping", code)
+    assert re.findall(r"changeDetect\((.*)\)", code) == ["'id'"]
+
+
 def test_panels_do_not_overlap(write, out):
     write()
     grafana = [panel["gridPos"] for panel in Grafana(out).document["panels"]]
