@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from .points import JointPoints as JointPoints
     from .settings import CHARTS as CHARTS
     from .stats.arl import ewma_arl, ewma_width
+    from .stats.capability import Capability as Capability
     from .stats.covariance import target_covariance as target_covariance
     from .stats.covariance import target_mean as target_mean
     from .stats.series import autocorrelations as autocorrelations
@@ -83,6 +84,7 @@ _NAMES = {
     "points": ("FIELDS", "Event", "JointPoints", "Points"),
     "settings": ("CHARTS",),
     "stats.arl": ("ewma_arl", "ewma_width"),
+    "stats.capability": ("Capability",),
     "stats.covariance": ("target_covariance", "target_mean"),
     "stats.series": ("autocorrelations",),
 }

@@ -113,7 +113,7 @@ def fit_history(
     print_baselines(by_mode or learned[0].baseline)
     print(f"Wrote {out}. Name it under the stream's `baseline` to use it.")
     if page:
-        recording = Recording(gathering.spec.name, timed)
+        recording = Recording(gathering.spec.name, timed, gathering.spec.config)
         recording.add(Output(learned=learned))
         for notice in gathering.notices:
             recording.note_running(notice.kind, notice.time)

@@ -115,7 +115,7 @@ class _Replay:
                 "one. Choose it with --stream."
             )
         if self._recorded:
-            self.recording = Recording(spec.name, spec.config.has_time)
+            self.recording = Recording(spec.name, spec.config.has_time, spec.config)
         self._streams[spec.name] = Stream(spec)
         return self._streams[spec.name]
 

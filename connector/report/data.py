@@ -66,7 +66,18 @@ def _series(mode: ModeRecording, unit: float) -> dict[str, Any]:
         "columns": columns,
         "limits": {"LCL": b.lcl, "centre": b.center, "UCL": b.ucl},
         "levels": {name: lines for name, lines in _levels(b).items() if name in columns},
+        "specs": _spec_limits(mode, columns),
         "tolerances": {name: own for name, own in _tolerances(b).items() if name in columns},
+    }
+
+
+def _spec_limits(mode: ModeRecording, columns: list[str]) -> dict[str, list[tuple[float, str]]]:
+    """For a variable's series, the limits of its spec, each with its label."""
+    series = {f"value {j}": name for j, name in enumerate(mode.baseline.names)}
+    return {
+        column: limits
+        for column, name in series.items()
+        if column in columns and (limits := mode.capabilities.limits(name, mode.origins[column]))
     }
 
 

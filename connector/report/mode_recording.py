@@ -8,12 +8,14 @@ import numpy as np
 from driftline import core
 from driftline.core import Floats, Integers
 
+from ..config.stream import StreamConfig
 from ..stream.events import StreamEvent
 from ..stream.output import Charted
 from ..stream.samples import Samples
 from .envelope import Envelope
 from .phase1 import chart_history
 from .series import PlotSeries, series_of
+from .specs import Capabilities, SpecAlarms
 
 _MOST_NUMBERS = 2_000_000  # that are held, for each of low and high
 _MOST_BUCKETS = 30_000
@@ -24,8 +26,17 @@ _MOST_SUMMARIES = 8  # that are drawn, where each part has more
 class ModeRecording:
     """Its rows are the mode's samples alone: first those of Phase I, and then those charted."""
 
-    def __init__(self, name: str | None, baseline: core.Baseline) -> None:
+    def __init__(
+        self,
+        name: str | None,
+        baseline: core.Baseline,
+        config: StreamConfig | None,
+        spec_alarms: SpecAlarms,
+    ) -> None:
         self.name = name
+        self.units = config.units if config else {}
+        self.capabilities = Capabilities(config)
+        self._spec_alarms = spec_alarms
         self.baseline = baseline  # its first
         self.relearned = False  # whether another followed, as the sampling interval changed
         self.envelope = Envelope(0, _MOST_BUCKETS)  # until the first rows say what to draw
@@ -55,7 +66,8 @@ class ModeRecording:
         self.history_rows = len(history.times)
         self.lbfs = points.lbf[:_MOST_LBFS]
         series = series_of(history, self.baseline, points)
-        series["alarm"] = PlotSeries(np.zeros(len(history.times)))
+        series["alarm"] = PlotSeries(self._spec_alarms.take_flags(history.times).astype(float))
+        self.capabilities.add("Phase I", history, self.baseline)
         self._keep(history.times, self._table(series))
 
     def add_points(self, runs: Sequence[Charted]) -> None:
@@ -64,7 +76,10 @@ class ModeRecording:
             points = charted.points
             series = series_of(charted.samples, charted.baseline, points)
             self.relearned |= charted.baseline is not self.baseline
-            self.rows_in_alarm += int(points.alarm.sum())
+            in_alarm = points.alarm | self._spec_alarms.take_flags(charted.samples.times)
+            series["alarm"] = PlotSeries(in_alarm.astype(float))
+            self.rows_in_alarm += int(in_alarm.sum())
+            self.capabilities.add("Phase II", charted.samples, charted.baseline)
             if self.baseline.given:
                 self.rows_unseen += int(series["unseen"].values.sum())
             if not self.history_rows and len(self.lbfs) < _MOST_LBFS:

@@ -1,4 +1,5 @@
 // The report's charts. `data` holds each mode's series as the lows and highs of buckets of rows.
+const SPEC_COLOUR = "#c2400a";
 const unpack = (text, Kind) => new Kind(Uint8Array.from(atob(text), c => c.charCodeAt(0)).buffer);
 
 // A time in milliseconds, as exactly as suits an axis of that span; or else a row's number.
@@ -28,7 +29,8 @@ class Sheet {
     for (const canvas of root.querySelectorAll("[data-series]")) {
       const {series, normal} = canvas.dataset;
       const limits = (mode.tolerances[series] ?? []).map(offset => [normal, "limit", true, offset]);
-      this.addPanel(canvas, series, mode.levels[series] ?? [], this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
+      const spec = (mode.specs[series] ?? []).map(([limit, name]) => [limit, name, false, SPEC_COLOUR]);
+      this.addPanel(canvas, series, [...spec, ...mode.levels[series] ?? []], this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
     }
   }
 

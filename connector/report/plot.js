@@ -74,9 +74,9 @@ class Plot {
   }
 
   // A horizontal line, with its name at its end.
-  level(value, name, dashed) {
+  level(value, name, dashed, colour = INK) {
     const y = this.y(value);
-    this.line([[this.box.left, y], [this.box.right, y]], INK, dashed ? [5, 5] : []);
+    this.line([[this.box.left, y], [this.box.right, y]], colour, dashed ? [5, 5] : []);
     this.label(name, y);
   }
 

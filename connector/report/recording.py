@@ -7,9 +7,14 @@ from typing import get_args
 
 import numpy as np
 
+from driftline import core
+from driftline.core import Integers
+
+from ..config.stream import StreamConfig
 from ..stream.events import Condition, Kind, StreamEvent, TimedEvent
 from ..stream.output import Charted, Output
 from .mode_recording import ModeRecording
+from .specs import SpecAlarms
 
 MOST_LISTED = 300  # in each table; the chart shades every alarm
 _MOST_STOPS = 20_000  # that are drawn
@@ -22,8 +27,10 @@ class Episode:
     """An event with its row among those of its mode, and the event that ended it, if one has."""
 
     event: StreamEvent
+    time: int  # nanoseconds
     row: int
     end: StreamEvent | None = None
+    end_time: int | None = None
     end_row: int | None = None
 
 
@@ -35,15 +42,18 @@ class Episodes:
         self.listed: list[Episode] = []
         self._open: dict[str | None, Episode] = {}  # by reason
 
-    def begin(self, event: StreamEvent, row: int) -> None:
+    def begin(self, timed: TimedEvent, row: int) -> None:
+        event = timed.event
         self.count += 1
         if self.count <= MOST_LISTED:
-            self.listed.append(Episode(event, row))
+            self.listed.append(Episode(event, timed.time, row))
             self._open[event.reason if event.kind == "stale" else None] = self.listed[-1]
 
-    def finish(self, event: StreamEvent, row: int) -> None:
+    def finish(self, timed: TimedEvent, row: int) -> None:
+        event = timed.event
         if episode := self._open.pop(event.reason if event.kind == "resumed" else None, None):
             episode.end = event
+            episode.end_time = timed.time
             episode.end_row = row
 
 
@@ -56,12 +66,16 @@ class Stop:
 
 
 class Recording:
-    def __init__(self, name: str, timed: bool) -> None:
+    def __init__(self, name: str, timed: bool, config: StreamConfig | None = None) -> None:
+        """Without the stream's `config`, the report has no specs or units."""
+        self._config = config
+        self._spec_alarms: defaultdict[str | None, SpecAlarms] = defaultdict(SpecAlarms)  # by mode
         self.name = name
         self.timed = timed
         # Those that have a baseline. A stream without `mode` has the one mode None.
         self.modes: dict[str | None, ModeRecording] = {}
         self.alarms = Episodes()
+        self.replaced = 0  # alarms that a worse one took the place of
         self.accepted = Episodes()
         self.drifts = Episodes()
         self.unseen = Episodes()
@@ -70,19 +84,24 @@ class Recording:
         self.stop_count = 0
 
     def add(self, output: Output) -> None:
+        for timed in output.events:
+            self._spec_alarms[timed.event.mode].note(timed)
+        histories = {}
         for history, baseline, mode in output.learned:
-            recorded = self.modes.setdefault(mode, ModeRecording(mode, baseline))
+            recorded = self._mode(mode, baseline)
             if recorded.baseline is baseline:  # the history of a later one has been charted
                 recorded.add_history(history)
+                histories[mode] = history.times
         runs: defaultdict[str | None, list[Charted]] = defaultdict(list)
         for charted in output.points:
             mode = charted.spec.mode
             runs[mode].append(charted)
-            if mode not in self.modes:
-                self.modes[mode] = ModeRecording(mode, charted.baseline)
+            self._mode(mode, charted.baseline)
         for timed in output.events:
-            self._note(timed.event, self._row_of(timed, runs.get(timed.event.mode, ())))
+            self._note(timed, self._row_of(timed, runs.get(timed.event.mode, ())))
             self.note_running(timed.event.kind, timed.time)
+        for mode, times in histories.items():
+            self._place_in_history(mode, times)
         for mode, own in runs.items():
             self.modes[mode].add_points(own)
         for recorded in self.modes.values():
@@ -97,6 +116,24 @@ class Recording:
         elif kind == "started" and 0 < self.stop_count <= _MOST_STOPS:
             self.stops[-1].ended = time
 
+    def _mode(self, mode: str | None, baseline: core.Baseline) -> ModeRecording:
+        """The mode's recording, which begins with this baseline if it is new."""
+        if mode not in self.modes:
+            config = self._config and self._config.modes.get(mode or "", self._config)
+            self.modes[mode] = ModeRecording(mode, baseline, config, self._spec_alarms[mode])
+            for alarm in self.alarms.listed:  # of its Phase I
+                if alarm.event.mode == mode:
+                    self.modes[mode].note_alarm(alarm.event)
+        return self.modes[mode]
+
+    def _place_in_history(self, mode: str | None, times: Integers) -> None:
+        """Give their rows to the alarms of Phase I, which came before those rows were recorded."""
+        for alarm in self.alarms.listed:
+            if alarm.event.mode == mode and alarm.time <= times[-1]:
+                alarm.row = int(np.searchsorted(times, alarm.time))
+                if alarm.end_time is not None and alarm.end_time <= times[-1]:
+                    alarm.end_row = int(np.searchsorted(times, alarm.end_time))
+
     def _row_of(self, timed: TimedEvent, runs: Sequence[Charted]) -> int:
         """`runs` are its mode's new points. An event between two rows gets the later one."""
         recorded = self.modes.get(timed.event.mode)
@@ -107,19 +144,23 @@ class Recording:
         exact = np.flatnonzero(times == timed.time)
         return earlier + int(exact[0] if len(exact) else np.searchsorted(times, timed.time))
 
-    def _note(self, event: StreamEvent, row: int) -> None:
+    def _note(self, timed: TimedEvent, row: int) -> None:
+        event = timed.event
         if event.kind == "raised":
-            self.alarms.begin(event, row)
-            self.modes[event.mode].note_alarm(event)
+            self.replaced += event.alarm_id is not None
+            self.alarms.finish(timed, row)
+            self.alarms.begin(timed, row)
+            if event.mode in self.modes:
+                self.modes[event.mode].note_alarm(event)
         elif event.kind == "cleared":
-            self.alarms.finish(event, row)
+            self.alarms.finish(timed, row)
             if event.reason == "accepted":
-                self.accepted.begin(event, row)
+                self.accepted.begin(timed, row)
         elif event.kind == "drifted":
-            self.drifts.begin(event, row)
+            self.drifts.begin(timed, row)
         elif event.reason in (_UNSEEN, *get_args(Condition)):
             episodes = self.unseen if event.reason == _UNSEEN else self.unwatched
             if event.kind == "stale":
-                episodes.begin(event, row)
+                episodes.begin(timed, row)
             else:
-                episodes.finish(event, row)
+                episodes.finish(timed, row)

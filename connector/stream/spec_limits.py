@@ -15,11 +15,16 @@ def extremes(stretch: Stretch, config: StreamConfig, name: str) -> tuple[Floats,
     lowest = highest = values = stretch.samples.rows[:, j]
     if stretch.cycles:
         lowest, highest = np.array([cycle.extremes(j) for cycle in stretch.cycles]).T
-    middle = sum(config.alarm_specs[name].bounds) / 2
+    turns = turns_to_spec(values, config, name)
+    return lowest + turns, highest + turns
+
+
+def turns_to_spec(values: Floats, config: StreamConfig, name: str) -> Floats:
+    """The whole turns that bring each reading of an angle nearest to its spec. Otherwise zeros."""
+    middle = sum(config.specs[name].bounds) / 2
     if (period := config.angles.get(name)) and np.isfinite(middle):
-        turns = np.rint((middle - values) / period) * period
-        return lowest + turns, highest + turns
-    return lowest, highest
+        return np.asarray(np.rint((middle - values) / period) * period)
+    return np.zeros(len(values))
 
 
 def outside(lowest: Floats, highest: Floats, low: float, high: float) -> NDArray[np.bool_]:

@@ -1,11 +1,14 @@
 """The console with alarms of several severities and sizes, and with alarms that worsen."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
 from werkzeug.serving import make_server
 
+from driftline.connector.console import web
+from driftline.connector.state.commands import send_command
 from tests.browser import opened_page
 from tests.connector.console.room import Room
 from tests.servers import samples
@@ -22,13 +25,15 @@ def messages(*faults):
 
 
 @pytest.fixture
-def room():
+def room(monkeypatch):
     """The newest alarm is the smallest, and the largest is not critical."""
     faults = {"small": (340, 0, 30), "large": (320, 0, 300), "outside": (300, 1, 12)}
     room = Room(dict.fromkeys(faults, KEYS))
     for name, fault in faults.items():
         room.world.send(name, messages(fault)[:400])
     room.settle()
+    send = partial(send_command, pause=lambda _: room.world.turn(room.worker))
+    monkeypatch.setattr(web, "send_command", send)
     return room
 
 
