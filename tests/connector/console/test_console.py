@@ -78,7 +78,8 @@ def test_a_stream_has_its_chart_suspects_and_verdict(room):
     detail = room.get("stream", name="hot", samples=100)
     assert detail["times"] == [START / 1000 + row for row in range(280, 380)]
     assert (detail["series"]["alarm"][0], detail["series"]["alarm"][-1]) == (0, 1)
-    assert detail["suspects"] == room.world.events("hot")[-1]["suspects"]
+    assert detail["raised_suspects"] == room.world.events("hot")[-1]["suspects"]
+    assert detail["suspects"][0]["name"] == "a"  # the true cause, which took a while to show
     ready = next(e for e in room.world.events("hot") if e["kind"] == "baseline_ready")
     assert detail["baseline"]["verdict"] == ready["verdict"]
 
