@@ -2,7 +2,9 @@
 
 import json
 from collections import defaultdict
+from datetime import UTC, datetime
 
+import pysparkplug as spb
 import pytest
 
 from driftline.connector.broker.client import Partition, Record
@@ -93,3 +95,34 @@ def test_silence_after_a_stop_that_assemble_still_holds_is_not_stale(state, even
         output := Output(),
     )
     assert [timed.event.kind for timed in output.events] == events
+
+
+def kepware(t, tag, value):
+    reading = {"id": tag, "v": value, "q": True, "t": 1000 * t}
+    return None, json.dumps({"timestamp": 1000 * t, "values": [reading]}).encode()
+
+
+def opcua(t, tag, value):
+    time = datetime.fromtimestamp(t, UTC).isoformat()
+    payload = {tag: {"Value": value, "SourceTimestamp": time}}
+    frame = {"MessageType": "ua-deltaframe", "Timestamp": time, "Payload": payload}
+    return None, json.dumps({"Messages": [frame]}).encode()
+
+
+def line_protocol(t, tag, value):
+    return None, f"press {tag}={json.dumps(value)} {t}000000000".encode()
+
+
+def sparkplug(t, tag, value):
+    kind = spb.DataType.STRING if isinstance(value, str) else spb.DataType.DOUBLE
+    data = spb.NData(1000 * t, 1, (spb.Metric(1000 * t, tag, kind, value=value),))
+    return b"spBv1.0/plant/NDATA/gateway", data.encode(include_dtypes=True)
+
+
+@pytest.mark.parametrize("encode", [kepware, opcua, line_protocol, sparkplug])
+def test_words_from_a_gateway(encode):
+    keys = {name: value for name, value in KEYS.items() if name != "time"}
+    stream = {"topic": "t", "format": encode.__name__, "assemble": {"interval": "1s"}, **keys}
+    catalog = Catalog(Config.model_validate({"streams": {"s": stream}}))
+    sent = [Record(n, 0, *encode(T0 + t, tag, value)) for n, (t, tag, value) in enumerate(TAGS)]
+    assert labelled([Router(catalog, "t").route(sent, Output())]) == {"s": EXPECTED}
