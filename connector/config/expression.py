@@ -65,6 +65,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`""")
 _STAND_IN = "_quoted_name_{}_"
 _HINTS = (
+    ("\N{NO-BREAK SPACE}", "It has a no-break space. Use plain spaces."),
     (r"(?<![=!<>])=(?!=)", "Write == to compare."),
     (r"&|\||!(?!=)|\b(AND|OR|NOT)\b", "Write and, or and not, in lower case."),
     (r"\^", "Write ** for a power."),

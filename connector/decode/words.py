@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +19,7 @@ def name_of(value: Any) -> str | None:
     """A plain value as the name of a mode, cycle, step or state. None if it is empty.
 
     A whole number has no decimals, however it was written, so that an export and the live messages
-    give the same name.
+    give the same name. For that reason, too, an accent is joined to its letter.
 
     >>> name_of(17.0), name_of("17.0"), name_of(" cap\\n"), name_of("")
     ('17', '17', 'cap', None)
@@ -31,7 +32,7 @@ def name_of(value: Any) -> str | None:
 
 @lru_cache(4096)
 def _tidied(text: str) -> str | None:
-    text = _UNPRINTABLE.sub(" ", text).strip()
+    text = _UNPRINTABLE.sub(" ", unicodedata.normalize("NFC", text)).strip()
     if whole := _WHOLE.fullmatch(text):
         return whole[1]
     return None if text.lower() in _NO_NAME else text

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from driftline.connector.config.expression import Expression
+from driftline.connector.config.expression import Expression, Operand
 from driftline.connector.config.load import load_config
 from driftline.connector.decode.words import code_of
 from driftline.connector.errors import UserError
@@ -119,3 +119,14 @@ def test_only_keys_that_change_a_variables_values_restart_its_chart(tmp_path):
     plain = digests("variables: [a]")
     assert digests("variables: {a: {unit: bar}}\n    running: b") == plain
     assert digests("variables: {a: {kind: counter}}") != plain
+
+
+def test_a_word_is_the_same_with_its_accent_stored_apart():
+    state = Operand("state", is_word=True)
+    columns = {state: np.array([code_of("grün")])}
+    assert Expression("state == 'gru\N{COMBINING DIAERESIS}n'").evaluate(columns) == [1]
+
+
+def test_a_no_break_space_is_named():
+    with pytest.raises(ValueError, match="has a no-break space"):
+        Expression("a\N{NO-BREAK SPACE}> 0")
