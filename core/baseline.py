@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .conditions.model import Conditions
 from .cycles.model import CycleModel
 from .errors import InputError, listed
@@ -131,7 +131,7 @@ class Baseline(Settings):
     """The outcome of `fit`. Vectors and matrices follow the order of `watched`.
 
     Attributes:
-        names, given, method, charts, smoothing, arl: As `fit` took them.
+        names, given, unwatched, targets, method, charts, smoothing, arl: As `fit` took them.
         min_duration, track_level, track_covariance: The same.
         discount: δ, as it was given or chosen.
         differenced: The variables that are charted as y[t] - y[t-1].
@@ -205,6 +205,7 @@ class Baseline(Settings):
     adaptation: Adaptation | None = None
     part_limits: PartLimits | None = None
     cycles: CycleModel | None = None
+    targets: dict[str, float] = field(default_factory=dict)
     configured_mean: list[float] | None = None
     configured_covariance: list[list[float]] | None = None
 
@@ -225,6 +226,11 @@ class Baseline(Settings):
     def std(self) -> Floats:
         """The standard deviation of each watched variable."""
         return self.part_limits.sigma if self.part_limits else np.sqrt(self.covariance.diagonal())
+
+    @property
+    def targeted(self) -> Flags:
+        """Whether each watched variable has its own target, from which its normal never moves."""
+        return np.array([name in self.targets for name in self.watched])
 
     @property
     def variance_floor(self) -> Floats:
@@ -305,6 +311,8 @@ class Baseline(Settings):
         floored = len(self.floor) or self.adaptation
         if floored and (target_mean(self.floor, self.watched, "floor") <= 0).any():
             raise InputError("floor must be above 0.")
+        if not all(name in self.names and math.isfinite(x) for name, x in self.targets.items()):
+            raise InputError("targets must give finite numbers for some of the names.")
         if bool(self.given) != bool(self.conditions):
             raise InputError("given and conditions go together.")
         if self.traits.follows != bool(self.adaptation):

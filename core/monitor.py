@@ -1,6 +1,9 @@
 """Phase II: charting new samples against a baseline."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from .diagnosis.open_alarm import present_suspects, with_cause_first
 from .diagnosis.suspects import Suspect, window_length
 from .errors import InputError
 from .monitoring.acceptance import AlarmRows
+from .monitoring.ignoring import RECENTRED_EVERY, Ignoring
 from .monitoring.kernel import Inputs, Results, chart_until_event
 from .monitoring.lookback import ROWS_BEFORE, Lookback
 from .monitoring.recent import Recent
@@ -33,6 +37,15 @@ class _Call(NamedTuple):
     samples: Floats
     inputs: Inputs
     results: Results
+
+    def less(self, offsets: Floats, columns: list[int], rows: slice) -> "_Call":
+        """Some of the rows, less these offsets of the watched `columns`. The results are shared."""
+        samples = self.samples[rows].copy()
+        samples[:, columns] -= offsets
+        charted, readings, after_gap = (array[rows] for array in self.inputs)
+        readings = np.where(np.isnan(offsets), np.nan, readings)
+        inputs = Inputs(charted - offsets, readings, after_gap.astype(np.bool_))
+        return _Call(samples, inputs, self.results.part(rows))
 
 
 class Monitor:
@@ -68,19 +81,23 @@ class Monitor:
         self._unseen = UnseenConditions(baseline) if baseline.conditions else None
         recent = np.full((self.window, len(baseline.names)), np.nan)
         if follows_history and not baseline.given:
-            recent[-1] = baseline.last_row
+            recent[-1, baseline.watched_columns] = baseline.last_row
         self._lookback = Lookback(baseline, Recent(self._fleet, recent), None)
         self._worsening: Worsening | None = None  # while an alarm is open
         self._may_accept = True
+        self._ignoring: Ignoring | None = None
         self._calm = True  # whether its rows can go through with others', without a review
 
-    def __getstate__(self) -> tuple[Baseline, Floats]:
-        return self.baseline, self.state()
+    def __getstate__(self) -> tuple[Baseline, Floats, Ignoring | None]:
+        with self._fleet.lock:
+            return self.baseline, self.state(), self._ignoring
 
-    def __setstate__(self, saved: tuple[Baseline, Floats]) -> None:
-        baseline, state = saved
+    def __setstate__(self, saved: tuple[Baseline, Floats, Ignoring | None]) -> None:
+        baseline, state, ignoring = saved
         Monitor.__init__(self, baseline)
         self.restore(state)
+        self._ignoring = deepcopy(ignoring)
+        self._note_calm()
 
     @property
     def alarm(self) -> bool:
@@ -129,7 +146,36 @@ class Monitor:
                 return ()
             effects = self._lookback.readings()[1][-1]
             rows = max(self._lookback.alarm_age, 1)
-            return present_suspects(self.baseline, self._worsening, effects, rows)
+            found = present_suspects(self.baseline, self._worsening, effects, rows)
+            return self._ignoring.that_matter(found) if self._ignoring else found
+
+    def ignore(self, bands: Mapping[str, float], muted: Collection[str] = ()) -> None:
+        """Say what does not matter. It is not part of `state`: call it before `restore`.
+
+        Args:
+            bands: For some variables, how far from normal the level may shift without an alarm.
+                One that is not watched, or is differenced, is passed over.
+            muted: Variables whose values count as missing.
+        """
+        with self._fleet.lock:
+            self._ignoring = None
+            if bands or muted:
+                ignoring = Ignoring(self.baseline, bands, muted, self._tracker.yardstick().mean)
+                self._ignoring = ignoring if ignoring.has_work else None
+            self._note_calm()
+
+    def ignored_offsets(self) -> dict[str, list[float]]:
+        """What it has tracked of the shifts that it ignores, to be saved beside `state`."""
+        return self._ignoring.saved() if self._ignoring else {}
+
+    def restore_ignored_offsets(self, offsets: Mapping[str, Sequence[float]]) -> None:
+        """Go on from where another monitor stood, after `restore`.
+
+        Args:
+            offsets: What `ignored_offsets` gave. The bands may have been others then.
+        """
+        if self._ignoring:
+            self._ignoring.resume(offsets)
 
     def allow_accepting(self, allowed: bool) -> None:
         """Say whether the chart may accept an alarm's state by itself, as at `accept_after`.
@@ -226,16 +272,27 @@ class Monitor:
         self._unseen = unseen
         self._lookback = lookback
         self._worsening = worsening
+        if self._ignoring:
+            self._ignoring.centre_on(tracker.yardstick().mean)
         self._note_calm()
 
     def _note_calm(self) -> None:
-        self._calm = not (self._tracker.alarm or self._tracker.needs_review)
+        self._calm = not (self._tracker.alarm or self._tracker.needs_review or self._ignoring)
 
     def _accept(self) -> Event:
         changes = self._tracker.accept(self._lookback)
+        if self._ignoring:
+            changes = self._ignoring.that_matter(changes)
+            self._accept_offsets(self._ignoring)
         self._lookback.alarm_rows = None
         self._worsening = None
         return Event("cleared", self._lookback.recent.count, (), changes, "accepted")
+
+    def _accept_offsets(self, ignoring: Ignoring) -> None:
+        """The tracker has taken a new normal from rows without their offsets. Put those back."""
+        moves = ignoring.accept(self._tracker.yardstick().mean)
+        self._tracker.move_normal(moves)
+        self._lookback = self._lookback.moved(moves, self._fleet)
 
     def _chart_alone(self, call: _Call, begin: int, end: int) -> list[Event]:
         """Chart rows in stretches, each as far as an event or the tracker's next review."""
@@ -246,25 +303,65 @@ class Monitor:
                 events.append(self._accept())
                 continue
             until = end if review.next_after is None else min(end, begin + review.next_after)
-            was_in_alarm = self._tracker.alarm
-            news = None
-            if self._worsening:
-                until = min(until, begin + _SCANNED_AT_ONCE)
-                news = self._worsening.scan(self._lookback.as_charted(call.samples[begin:until]))
-                until = begin + news[0] + 1 if news else until
-            earlier = self._lookback.recent.rows()[-ROWS_BEFORE:]
-            stops, eventful, _ = _chart([self], call, np.array([begin]), np.array([until]))
-            stop = int(stops[0])
-            if was_in_alarm:
-                scored = ~np.isnan(call.results.points["score"][begin:stop])
-                self._keep_alarm_rows(np.concatenate([earlier, call.samples[begin:stop]]), scored)
-            if eventful[0]:
-                events += self._events_at(call.results, stop - 1, was_in_alarm)
-            if news and self._worsening and stop == until:
-                events.append(self._worsened(self._worsening, call.results, stop - 1, news[1]))
-            begin = stop
+            chart = self._chart_less_offsets if self._ignoring else self._chart_stretch
+            begin, found = chart(call, begin, until)
+            events += found
         self._note_calm()
         return events
+
+    def _chart_stretch(self, call: _Call, begin: int, until: int) -> tuple[int, list[Event]]:
+        """Returns where it stopped, and the events of its last row."""
+        events = []
+        was_in_alarm = self._tracker.alarm
+        news = None
+        if self._worsening:
+            until = min(until, begin + _SCANNED_AT_ONCE)
+            news = self._worsening.scan(self._lookback.as_charted(call.samples[begin:until]))
+            until = begin + news[0] + 1 if news else until
+        earlier = self._lookback.recent.rows()[-ROWS_BEFORE:]
+        stops, eventful, _ = _chart([self], call, np.array([begin]), np.array([until]))
+        stop = int(stops[0])
+        if was_in_alarm:
+            scored = ~np.isnan(call.results.points["score"][begin:stop])
+            self._keep_alarm_rows(np.concatenate([earlier, call.samples[begin:stop]]), scored)
+        if eventful[0]:
+            events += self._events_at(call.results, stop - 1, was_in_alarm)
+        if news and self._worsening and stop == until:
+            events.append(self._worsened(self._worsening, call.results, stop - 1, news[1]))
+        return stop, events
+
+    def _chart_less_offsets(self, call: _Call, begin: int, until: int) -> tuple[int, list[Event]]:
+        """The same, without what is ignored."""
+        ignoring = self._ignoring
+        assert ignoring
+        due = RECENTRED_EVERY - self._lookback.recent.count % RECENTRED_EVERY
+        span = slice(begin, min(until, begin + due))
+        rows = call.inputs.rows[span]
+        part = call.less(ignoring.offsets(rows), self.baseline.watched_columns, span)
+        count, found = self._chart_stretch(part, 0, len(rows))
+        ignoring.advance(rows[:count])
+        events = []
+        for event in found:
+            if event.kind == "raised":
+                search = partial(self._search_among, part.results, count - 1)
+                suspects = ignoring.behind_alarm(event.suspects, search)
+            else:
+                suspects = ignoring.that_matter(event.suspects)
+            if suspects or event.kind != "drifted":
+                events.append(replace(event, suspects=suspects))
+        if count == due:
+            ignoring.recentre(part.results.means[count - 1])
+        if part.results.points["drifted"][count - 1] and not self.baseline.traits.joint:
+            self._accept_offsets(ignoring)  # a shift of parts is normal once it has been told
+        return begin + count, events
+
+    def _search_among(self, results: Results, row: int, variables: Flags) -> tuple[Suspect, ...]:
+        """The suspects of the row that it has just charted, if there were only these variables."""
+        lookback = self._lookback.moved(np.where(variables, 0, np.nan), Fleet())
+        if not lookback.has_values(1):
+            return ()
+        scores = {"level": 1.0, **self._out_of_limits(results, row)}
+        return self._tracker.suspects(scores, results.points[row], lookback)
 
     def _events_at(self, results: Results, row: int, was_in_alarm: bool) -> list[Event]:
         """Of the row that it has just charted."""
@@ -313,7 +410,9 @@ def _new_worsening(tracker: Tracker[Any], lookback: Lookback) -> Worsening:
 
 def group_of(monitor: Monitor) -> Hashable:
     """Monitors of one group can be updated together."""
-    return monitor._tracker.slot.stack, monitor._lookback.recent.slot.stack
+    stacks = monitor._tracker.slot.stack, monitor._lookback.recent.slot.stack
+    unwatched = monitor.baseline.unwatched
+    return *stacks, tuple(monitor.baseline.names.index(name) for name in unwatched)
 
 
 def update_together(
@@ -359,6 +458,8 @@ def _less_conditions(
 ) -> tuple[Inputs, Floats | None, dict[int, list[Event]]]:
     """The rows to chart, the effects of any given variables on them, and their events."""
     if monitors[0]._unseen is None:
+        if (first := monitors[0].baseline).unwatched:
+            samples = samples.take(first.watched_columns, axis=1)
         return Inputs(samples, samples, after_gap), None, {}
     readings = np.empty((len(samples), len(monitors[0].baseline.watched)))
     effects = np.empty(readings.shape)

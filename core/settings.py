@@ -33,6 +33,7 @@ class Settings:
     track_level: bool
     track_covariance: bool
     given: tuple[str, ...] = ()  # the variables that explain the others, and are not watched
+    unwatched: tuple[str, ...] = ()  # those that have a column in the rows, and no other part
 
     @property
     def traits(self) -> Method:
@@ -41,10 +42,8 @@ class Settings:
 
     @cached_property
     def watched(self) -> tuple[str, ...]:
-        """The variables that are charted: all but the given ones."""
-        if not self.given:
-            return self.names
-        return tuple(name for name in self.names if name not in self.given)
+        """The variables that are charted: all but the given and the unwatched ones."""
+        return tuple(name for name in self.names if name not in (*self.given, *self.unwatched))
 
     @cached_property
     def watched_columns(self) -> list[int]:
@@ -67,6 +66,8 @@ class Settings:
         method_named(self.method)
         if not self.charts or not set(self.charts) <= set(CHARTS):
             raise InputError(f"charts must be some of {listed(CHARTS)}, not {self.charts!r}.")
+        if unknown := [n for n in self.unwatched if n not in self.names or n in self.given]:
+            raise InputError(f"unwatched names {listed(unknown)}, which is given, or no variable.")
         self._check_given()
         if unknown := [name for name in self.differenced if name not in self.watched]:
             raise InputError(
@@ -93,4 +94,5 @@ class Settings:
                 f"method {self.method} has no given variables. Use calibrated or adaptive."
             )
         if not self.watched:
-            raise InputError("every variable is given, so there is nothing to watch.")
+            how = "given or unwatched" if self.unwatched else "given"
+            raise InputError(f"every variable is {how}, so there is nothing to watch.")

@@ -67,6 +67,11 @@ def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
             f"{stream.baseline}: was fitted on {listed(baseline.variables)}, but the stream "
             f"has {listed(stream.columns)}. Give them in that order, or fit again."
         )
+    if unlearned := [name for name in baseline.unwatched if name not in stream.unwatched]:
+        raise UserError(
+            f"{stream.baseline}: was fitted with `alarm: false` on {listed(unlearned)}, so it "
+            "knows nothing of that. Put the key back, or fit again."
+        )
     if keys := list(overruled(stream, baseline)):
         from ..logs import logger  # slow to import, and seldom needed by `check`
 
@@ -97,6 +102,9 @@ def overruled(stream: StreamConfig, baseline: Baseline) -> Iterator[str]:
             yield f"chart.{key}"
     if stream.target.mean and not _same_mean(stream.target.mean, baseline):
         yield "target.mean"
+    for name, target in stream.targets.items():
+        if baseline.targets.get(name) != target:
+            yield f"variables.{name}.target"
     if (matrix := stream.target.matrix()) and not _same_covariance(matrix, baseline):
         yield "target.covariance"
 

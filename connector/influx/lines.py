@@ -116,14 +116,13 @@ def _variable_lines(runs: Sequence[Charted]) -> Iterator[bytes]:
 def _expected(run: Charted) -> Floats:
     """A column for each variable, with NaN for those that have no normal level.
 
-    A given variable is not judged, and a differenced one is judged only by its steps.
+    A given or unwatched variable is not judged, and a differenced one only by its steps.
     """
     baseline = run.baseline
-    if not baseline.given and not baseline.differenced:
+    if baseline.watched == baseline.names and not baseline.differenced:
         return run.points.expected
     expected = np.full(run.samples.rows.shape, np.nan)
-    watched = [name not in baseline.given for name in baseline.names]
-    expected[:, watched] = np.where(baseline.stepwise, np.nan, run.points.expected)
+    expected[:, baseline.watched_columns] = np.where(baseline.stepwise, np.nan, run.points.expected)
     return expected
 
 

@@ -43,7 +43,13 @@ def page_data(recording: Recording) -> dict[str, Any]:
 def _columns(mode: ModeRecording) -> list[str]:
     """The names of the series that are drawn."""
     baseline = mode.baseline
-    places = {None, *(baseline.names.index(name) for name in (*mode.drawn, *baseline.given))}
+    places = {
+        None,
+        *(
+            baseline.names.index(name)
+            for name in (*mode.drawn, *baseline.given, *baseline.unwatched)
+        ),
+    }
     fixed = () if baseline.traits.follows or mode.relearned else LIMITS
     return [name for name in mode.origins if variable_of(name) in places and name not in fixed]
 

@@ -33,7 +33,7 @@ def series_of(samples: Samples, b: core.Baseline, points: core.Points) -> dict[s
     series = {name: PlotSeries(getattr(points, name).astype(float)) for name in _CHARTS}
     origins = _origins(b)
     for j, name in enumerate(b.names):
-        series[f"value {j}"] = PlotSeries(samples.rows[:, j], origins[name])
+        series[f"value {j}"] = PlotSeries(samples.rows[:, j], origins.get(name, 0.0))
     series |= {name: PlotSeries(getattr(points, name)) for name in LIMITS}
     if b.conditions:
         given = samples.rows.take([b.names.index(name) for name in b.given], axis=1)

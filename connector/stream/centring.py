@@ -29,7 +29,7 @@ def for_chart(stretch: Stretch, config: StreamConfig, baseline: core.Baseline) -
     centres = {
         name: _centre_in(baseline, name)
         for name in config.angles
-        if name not in baseline.differenced
+        if name not in (*baseline.differenced, *baseline.unwatched)
     }
     return _centred(stretch, config, centres)
 
@@ -39,10 +39,12 @@ def for_fit(history: Stretch, config: StreamConfig, differenced: Collection[str]
     centres = {}
     for name, period in config.angles.items():
         j = config.columns.index(name)
-        if name in differenced:
+        if name in differenced or name in config.unwatched:
             continue
-        target = config.target.mean
-        centres[name] = target[j] if target else _mean_direction(history.samples.rows[:, j], period)
+        target = config.target.mean[j] if config.target.mean else config.targets.get(name)
+        if target is None:
+            target = _mean_direction(history.samples.rows[:, j], period)
+        centres[name] = target
     moves = centres or (history.cycles and config.calendar)
     return _centred(history, config, centres) if moves else history
 

@@ -45,6 +45,7 @@ class StreamChart:
     )
 
     def __init__(self, spec: Spec, monitor: core.Monitor, events: EventFactory) -> None:
+        monitor.ignore(spec.config.bands, spec.config.unwatched)
         self.group = group_of(monitor)
         self._spec = spec
         self._monitor = monitor
@@ -69,6 +70,15 @@ class StreamChart:
     @property
     def in_unseen_conditions(self) -> bool:
         return self._monitor.in_unseen_conditions
+
+    @property
+    def off_target(self) -> str | None:
+        """The open alarm's first suspect, if that has left the target that the config gives it."""
+        model = self.baseline.cycles
+        targets = self._spec.config.targets
+        targeted = model.of_levels(targets) if model else targets
+        first = self._monitor.suspects()[:1]
+        return next((s.name for s in first if s.change == "level" and s.name in targeted), None)
 
     def accept(self) -> Moved:
         """Take the state of the present alarm as normal."""
@@ -123,7 +133,8 @@ class StreamChart:
         return events
 
     def snapshot(self) -> Sections:
-        return {
+        offsets = self._monitor.ignored_offsets()
+        return ({"offsets": msgspec.msgpack.encode(offsets)} if offsets else {}) | {
             "monitor": array_bytes(self._monitor.state()),
             "times": array_bytes(self._recent_times()),
             "onsets": msgspec.msgpack.encode(self._onsets),
@@ -133,6 +144,9 @@ class StreamChart:
 
     def restore(self, sections: Sections) -> None:
         self._monitor.restore(np.frombuffer(sections["monitor"], "<f8"))
+        if "offsets" in sections:
+            offsets = msgspec.msgpack.decode(sections["offsets"], type=dict[str, list[float]])
+            self._monitor.restore_ignored_offsets(offsets)
         self._times = self._ring(integers(sections.get("times", b"")))
         if "onsets" in sections:  # a version 1 snapshot has none
             self._onsets = msgspec.msgpack.decode(sections["onsets"], type=Onsets)

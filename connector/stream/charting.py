@@ -69,6 +69,7 @@ class Charting:
         self._stages = Stages.if_needed(spec, sampler, timed, self._pace)
         self._queue: deque[Item] | None = None  # of what the stages gave, while a fit runs
         self._sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
+        self._sensors.use(self.modes.present.events, spec.config.unwatched)
         self._accepted_at = 0  # the time of the event of the last state that an operator accepted
 
     @property
@@ -243,7 +244,7 @@ class Charting:
 
     def _note_mode(self) -> None:
         present = self.modes.present
-        self._sensors.use(present.events)
+        self._sensors.use(present.events, present.spec.config.unwatched)
         self.announced.note_mode(present.spec.mode)
         self.liveness.use(present.spec.config)
 

@@ -56,13 +56,15 @@ def learn(
             mean,
             covariance,
             **settings,
+            targets=config.targets,
+            unwatched=config.unwatched,
             after_gap=history.after_gap,
             progress=progress,
         )
 
-    differenced = chart.difference if isinstance(chart.difference, list) else []
-    if chart.difference is True:
-        differenced = [name for name in config.variables if name not in chart.given]
+    differenced = config.differenced
+    if isinstance(chart.difference, list):
+        settings["difference"] = differenced
     try:
         baseline = fit(differenced)
         # Only the fit knows which angles `auto` differences, and those must not be centred.

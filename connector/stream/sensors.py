@@ -21,15 +21,17 @@ class Streaks(NamedTuple):
 
 
 class Sensors:
-    __slots__ = ("_events", "_names", "_slot")
+    __slots__ = ("_events", "_names", "_slot", "_unwatched")
 
     def __init__(self, names: Collection[str], events: EventFactory, fleet: Fleet) -> None:
         self._names = names
         self._events = events
+        self._unwatched: Collection[str] = ()
         self._slot = fleet.add(Streaks(np.zeros(len(names), np.int64)))
 
-    def use(self, events: EventFactory) -> None:
-        """Make its events with this from now on, as the stream has changed mode."""
+    def use(self, events: EventFactory, unwatched: Collection[str]) -> None:
+        """Make its events with this from now on, and none about the `unwatched` variables."""
+        self._unwatched = unwatched
         self._events = events
 
     @staticmethod
@@ -39,8 +41,8 @@ class Sensors:
             changes = _changes(*stacked(slots), runs.samples.rows, runs.bounds)
         events: EventsByRun = {}
         for n, row, column, died in changes:
-            event = watchers[n]._event(runs.run(n), row, column, died)
-            events.setdefault(n, []).append((row, event))
+            if event := watchers[n]._event(runs.run(n), row, column, died):
+                events.setdefault(n, []).append((row, event))
         return events
 
     def snapshot(self) -> Sections:
@@ -50,8 +52,10 @@ class Sensors:
         with self._slot.stack.lock:
             self._slot.state.lengths[:] = integers(sections["missing"])
 
-    def _event(self, samples: Samples, row: int, column: int, died: bool) -> TimedEvent:
+    def _event(self, samples: Samples, row: int, column: int, died: bool) -> TimedEvent | None:
         name = list(self._names)[column]
+        if name in self._unwatched:
+            return None
         if not died:
             text = f"has values of {name} again"
             return self._events.at_sample("resumed", samples, row, text, name)

@@ -23,7 +23,7 @@ _SHAPING = (
 # These count only where they are set, so that a version 1 file keeps its digest.
 _SHAPING_SINCE_2 = (
     *("given", "floor", "frozen_after", "conditions", "adaptation"),
-    *("part_limits", "cycles"),
+    *("part_limits", "cycles", "targets", "unwatched"),
 )
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
 _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
@@ -73,6 +73,10 @@ class StreamSettings:
             parts["mode"] = config.mode
         if self.baseline is None and (self.is_mode or not config.mode):  # each mode has its own
             parts["target"] = [config.target.mean, config.target.matrix()]
+            if config.targets:
+                parts["target"] = [parts["target"], config.targets]
+            if config.unwatched:
+                parts["unwatched"] = config.unwatched
             parts["chart"] = config.chart.model_dump(exclude_defaults=True)
             parts["phase1"] = config.phase1.samples
         digests = {key: _digest(value) for key, value in parts.items()}

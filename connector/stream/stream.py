@@ -246,6 +246,11 @@ class Stream:
         if not chart.baseline.traits.can_accept:
             method = chart.baseline.method
             raise Refusal(f"cannot accept a new normal, as its baseline is of `method: {method}`")
+        if name := chart.off_target:
+            raise Refusal(
+                f"cannot accept a new normal, as {name} is off the target that its config sets. "
+                "Change the target, or shelve the alarm"
+            )
         if not command.alarm_id and now - command.signature.at > _ACCEPT_WITHIN:
             raise Refusal("was not accepted, as its state may have changed since that was asked")
         moved = chart.accept()

@@ -1,6 +1,6 @@
 """Phase I for cycles: learn the usual cycle, and fit a chart to each cycle's row of summaries."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -21,9 +21,8 @@ from .lost_ends import effect_of_lost_ends
 from .model import CycleModel
 from .shapes import Shapes
 from .steps import FEWEST_VALUES, Steps
-from .summaries import Summary, all_summaries, laid_out
+from .summaries import LEVELS, Summary, all_summaries, laid_out
 
-_LEVELS = ("level", "least", "greatest")  # the summaries that move with a variable's level
 _USUAL_LOSS = 0.9  # the share of the history's cycles whose losses its limits allow for
 _ENDS = 1.5  # samples that a cycle may lose at either end without a sign of it
 _TIMING = 5.0  # sampling intervals by which a duration may always differ from usual
@@ -39,6 +38,8 @@ def fit_cycles(
     given: Sequence[str] | None = (),
     difference: bool | str | Sequence[str] = False,
     after_gap: ArrayLike | None = None,
+    targets: Mapping[str, float] | None = None,
+    unwatched: Sequence[str] | None = (),
     **settings: Any,
 ) -> Baseline:
     """As `fit`, with a cycle in place of each row. The baseline's `names` are the summaries.
@@ -57,8 +58,10 @@ def fit_cycles(
         raise InputError(
             f"{whole.sum()} whole cycles are too few: give at least {FEWEST_PARTS}, and better 200."
         )
-    learned = list(compress(cycles, whole))
-    model, rows = _learn(learned, variables, given, shortest)
+    unwatched = distinct(unwatched)
+    used = ~np.isin(variables, unwatched)
+    learned = [_with_only(cycle, used) for cycle in compress(cycles, whole)]
+    model, rows = _learn(learned, variables, (*given, *unwatched), shortest)
     summaries = list(model.summaries.values())
     history = np.full((len(cycles), len(summaries)), np.nan)
     history[whole] = rows
@@ -74,7 +77,9 @@ def fit_cycles(
         None if covariance is None else _summary_covariance(model, covariance),
         method=method,
         given=given,
-        difference=_differenced(difference, summaries, variables, given),
+        difference=_differenced(difference, summaries, variables, (*given, *unwatched)),
+        targets=_summary_targets(model, targets or {}),
+        unwatched=unwatched,
         after_gap=None if after_gap is None else gap_flags(after_gap, len(cycles)),
         **settings,
     )
@@ -86,6 +91,15 @@ def fit_cycles(
         # A cycle has many summaries that cannot move, and many that a step's absence leaves out.
         findings=tuple(f for f in baseline.findings if f.kind not in ("constant", "incomplete")),
     )
+
+
+def _with_only(cycle: Cycle, used: Flags) -> Cycle:
+    """The cycle, with each of the other variables at zero throughout."""
+    arrays: dict[str, Any] = {
+        name: np.where(used, getattr(cycle, name), 0)
+        for name in ("means", "statistics", "lost", "curves")
+    }
+    return replace(cycle, **arrays)
 
 
 def _shortest(cycles: Sequence[Cycle]) -> float:
@@ -162,10 +176,17 @@ def _summary_means(model: CycleModel, mean: Floats) -> Floats:
     """The usual summaries, with each variable's curve moved to its target mean."""
     offsets = dict(zip(model.variables, mean - model.usual[: len(mean)], strict=True))
     moves = [
-        offsets[summary.variable] if summary.variable and summary.what in _LEVELS else 0.0
+        offsets[summary.variable] if summary.variable and summary.what in LEVELS else 0.0
         for summary in model.summaries.values()
     ]
     return np.asarray(model.usual + moves)
+
+
+def _summary_targets(model: CycleModel, targets: Mapping[str, float]) -> dict[str, float]:
+    """The same for the summaries of some variables."""
+    usual = dict(zip(model.summaries, model.usual.tolist(), strict=True))
+    moves = model.of_levels({name: x - usual[name] for name, x in targets.items() if name in usual})
+    return {name: usual[name] + move for name, move in moves.items()} | dict(targets)
 
 
 def _summary_covariance(model: CycleModel, covariance: Floats) -> Floats:
@@ -190,7 +211,7 @@ def _differenced(
         raise InputError(
             f"difference names {listed(unknown)}, but the variables are {listed(variables)}."
         )
-    return [one.name for one in summaries if one.variable in difference and one.what in _LEVELS]
+    return [one.name for one in summaries if one.variable in difference and one.what in LEVELS]
 
 
 def _with_cycle_limits(baseline: Baseline, model: CycleModel, cycles: list[Cycle]) -> Baseline:

@@ -1,5 +1,6 @@
 """`CycleModel`: what a machine's usual cycle is like, and one cycle as a row of summaries."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from .cycle import Cycle
 from .departures import Curve, Departure, curve_of, departure_of
 from .shapes import Shapes
 from .steps import Aligned, Steps
-from .summaries import Summary, all_summaries, laid_out
+from .summaries import LEVELS, Summary, all_summaries, laid_out
 
 if TYPE_CHECKING:
     from ..diagnosis.suspects import Suspect
@@ -50,6 +51,14 @@ class CycleModel:
         """Those of a row, by name."""
         every = all_summaries(self.variables, self.steps.names)
         return {every[place].name: every[place] for place in self.kept}
+
+    def of_levels(self, by_variable: Mapping[str, float]) -> dict[str, float]:
+        """Each variable's number, for every summary that moves with its level."""
+        return {
+            name: by_variable[one.variable]
+            for name, one in self.summaries.items()
+            if one.variable in by_variable and one.what in LEVELS
+        }
 
     def row(self, cycle: Cycle) -> Floats:
         """The cycle's summaries, for a `Monitor`. One that cannot be judged is NaN."""

@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import Floats
 from .cycle import STATISTICS
 
+LEVELS = ("level", "least", "greatest")  # the summaries that move with a variable's level
+
 
 class Summary(NamedTuple):
     """One number about a cycle. `step` is None if it is about the whole cycle."""

@@ -66,7 +66,7 @@ class Draft:
             room = width * baseline.sigma_z
             center = baseline.center
             baseline = baseline.with_limits("lbf", Limits(center - room, center, center + room))
-        if request.mean is not None and baseline.given:
+        if request.mean is not None and baseline.watched != baseline.names:
             baseline = replace(baseline, configured_mean=request.mean.tolist())
         if (asked := request.covariance) is not None and not np.array_equal(
             asked, baseline.covariance

@@ -1,7 +1,8 @@
 """Phase I: from a history to a baseline."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from ..stats.gaps import NO_GAPS, gap_flags
 from .backtest import back_test
 from .dwr import with_forecast_quality
 from .history import History, require_rows, wanderers
+from .own_targets import check_targets, with_targets
 from .request import (
     Request,
     checked_names,
@@ -51,6 +53,8 @@ def fit(
     memory: float | None = None,
     accept_after: float | str | None = None,
     after_gap: ArrayLike | None = None,
+    targets: Mapping[str, float] | None = None,
+    unwatched: Sequence[str] | None = (),
 ) -> Baseline:
     """Learn the chart from an in-control history. The same arguments give the same baseline.
 
@@ -82,6 +86,9 @@ def fit(
             or `never`. Left out, it is 2,500.
         after_gap: True for each row that comes long after the one before it, as in
             `Monitor.update`. The jump to it is then not learned. `paper` takes no notice.
+        targets: In place of `mean`, the target of some variables, by name. The others' means are
+            estimated. Neither following nor accepting moves a variable's normal off its target.
+        unwatched: Those of `names` that have no part in the chart, whatever their values are.
 
     Raises:
         InputError: For data or settings that cannot be charted.
@@ -94,6 +101,10 @@ def fit(
     traits = method_named(method)
     raw = table(history, "history")
     names = checked_names(names, raw.shape[1])
+    unwatched = distinct(unwatched)
+    used = ~np.isin(names, unwatched)
+    if unwatched:
+        raw = np.where(used, raw, 0.0)  # so that their missing or wild values cost no row
     gaps = gap_flags(after_gap, len(raw))
     wild = np.zeros(raw.shape, np.bool_)
     if traits.robust:
@@ -111,14 +122,21 @@ def fit(
     flaw = "have a wild value" if np.isfinite(raw).all() else "lack a value or have a wild one"
     require_rows(cleaned, names, traits, flaw)
     given = distinct(given)
-    watched = tuple(name for name in names if name not in given)
+    watched = tuple(name for name in names if name not in (*given, *unwatched))
     targeted = mean is not None or covariance is not None  # then the levels must stay watched
-    differenced = chosen_differences(
-        difference, watched, lambda: () if targeted else wanderers(cleaned, names, watched, traits)
-    )
+    targets = targets or {}
+
+    def wandering() -> tuple[str, ...]:
+        if targeted or not watched:
+            return ()
+        found = wanderers(cleaned[:, used], tuple(compress(names, used)), watched, traits)
+        return tuple(name for name in found if name not in targets)
+
+    differenced = chosen_differences(difference, watched, wandering)
     settings = Settings(
         names=names,
         given=given,
+        unwatched=unwatched,
         method=method,
         charts=chosen_charts(charts, traits, has_levels=set(differenced) != set(watched)),
         differenced=differenced,
@@ -130,6 +148,7 @@ def fit(
         track_covariance=bool(track_covariance),
     )
     settings.check()
+    check_targets(targets, settings, has_mean=mean is not None)
     request = Request(
         settings=settings,
         mean=mean,
@@ -156,7 +175,8 @@ def fit(
         outcome = back_test(tried, gaps, request.for_back_test(baseline.discount))
         baseline = replace(baseline, back_test=outcome)
 
-    # 6. Say what needs a look.
+    # 6. Put the variables with their own targets there, and say what needs a look.
+    baseline = with_targets(baseline, prepared, targets)
     return _with_findings(baseline, raw, wild, prepared, exclude_outliers)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..baseline import Adaptation, Baseline
 from ..compiling.decorators import inner, inner_method
 from ..compiling.records import Record
@@ -106,6 +106,7 @@ class Following(NamedTuple):
     forecast: LearnedCovariance  # S
     slack: Floats  # the share of the ridge that each variable gets; below 1 if it is tied exactly
     floor: Floats
+    stays: Flags  # whether a variable's μ never moves, as it is differenced or has its own target
 
     @classmethod
     def start(cls, baseline: Baseline, adaptation: Adaptation) -> "Following":
@@ -129,6 +130,7 @@ class Following(NamedTuple):
             forecast=LearnedCovariance.start(baseline.forecast_covariance, adaptation.least),
             slack=adaptation.slack,
             floor=baseline.floor,
+            stays=baseline.stepwise | baseline.targeted,
         )
 
     def check(self) -> None:
@@ -180,7 +182,7 @@ class Following(NamedTuple):
         if new > 0:
             state.mean_rows = max(min(state.mean_rows + new, state.memory), new)
         for j in range(len(steps)):
-            steps[j] = 0.0 if reference.differenced[j] else self.new_sum[j] / state.mean_rows
+            steps[j] = 0.0 if self.stays[j] else self.new_sum[j] / state.mean_rows
             reference.mean[j] += steps[j]
         state.age = 0
         self.drop_new_rows()

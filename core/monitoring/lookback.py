@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..baseline import Baseline
+from ..compiling.stacks import Fleet
 from ..conditions.given import split
 from ..diagnosis.suspects import charted_values
 from .acceptance import AlarmRows, ProcessState
@@ -65,6 +66,8 @@ class Lookback:
 
     def _split(self, samples: Floats) -> tuple[Floats, Floats]:
         if not self._baseline.conditions:
+            if self._baseline.unwatched:
+                samples = samples.take(self._baseline.watched_columns, axis=1)
             return samples, np.zeros(samples.shape)
         readings, effects, _ = split(self._baseline, samples)
         return readings, effects
@@ -81,3 +84,9 @@ class Lookback:
     def _state_of(self, pairs: Floats, normal: Floats) -> ProcessState:
         sigma = np.sqrt(self._baseline.history_covariance.diagonal())
         return ProcessState.of(pairs, normal, sigma, self._baseline.stepwise)
+
+    def moved(self, by: Floats, fleet: Fleet) -> "Lookback":
+        """A copy in which each watched variable's last readings are higher by so much."""
+        rows = self.recent.rows()
+        rows[:, self._baseline.watched_columns] += by
+        return Lookback(self._baseline, Recent(fleet, rows, self.recent.count), self.alarm_rows)

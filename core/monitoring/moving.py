@@ -33,6 +33,7 @@ from .tracker import JointTracker, Review
 
 _REVIEW_EVERY = 100  # rows of an alarm, between looks at whether the process has come home
 _HOME = 2.0  # the root mean square distance from the baseline's μ, in its V, that counts as home
+_ON_TARGET = 0.5  # standard deviations
 _LATELY = 10  # rows, that say where a drifting process is now
 _SAVED = (
     "forecast.state.variance",
@@ -256,7 +257,12 @@ class MovingTracker(JointTracker[MovingStream]):
             return Review()
         since_last = age % _REVIEW_EVERY
         if age >= accept_after or (age and not since_last and self._is_home(lookback)):
-            return Review(accept=True)
+            if not self.baseline.targets:
+                return Review(accept=True)
+            if (age == accept_after or not since_last) and self._is_on_target(lookback):
+                return Review(accept=True)
+        if age >= accept_after:
+            return Review(next_after=_REVIEW_EVERY - since_last)
         return Review(next_after=min(_REVIEW_EVERY - since_last, accept_after - age))
 
     def notices(self, point: Point, lookback: Lookback) -> list[Event]:
@@ -289,6 +295,17 @@ class MovingTracker(JointTracker[MovingStream]):
         stream.forecast.restart_at(last_row, stream.reference)
         accept_frozen(stream.sensors)
         end_alarm(stream.alarm)
+
+    def move_normal(self, by: Floats) -> None:
+        stream = self.slot.state
+        stream.reference.mean[:] += by
+        stream.drifts["origin"] += by
+
+    def _is_on_target(self, lookback: Lookback) -> bool:
+        """If not, accepting would end an alarm whose cause it cannot take as normal."""
+        baseline = self.baseline
+        distances = np.abs(lookback.present(baseline.mean).mean - baseline.mean) / baseline.std
+        return bool((distances < _ON_TARGET)[baseline.targeted].all())
 
     def _widen_to(self, present: ProcessState, stream: MovingStream) -> None:
         """The covariances only widen, so that the plant's earlier modes are not forgotten."""

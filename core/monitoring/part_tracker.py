@@ -79,6 +79,11 @@ class PartTracker(Tracker[PartStream]):
         self.restart()
         return changes
 
+    def move_normal(self, by: Floats) -> None:
+        variables = self.slot.state.variables
+        variables["normal"] += by
+        variables["target"] += by
+
     def yardstick(self) -> Yardstick:
         variables = self.slot.state.variables
         tolerance = variables["tolerance"] * variables["widening"]
@@ -120,6 +125,7 @@ class PartTracker(Tracker[PartStream]):
     def _move(self, which: Flags, means: Floats, rows: Floats) -> None:
         """Give some variables a new normal, which rests on so many rows."""
         variables = self.slot.state.variables
+        which = which & ~self.baseline.targeted
         variables["normal"][which] = means[which]
         variables["target"][which] = means[which]
         variables["rows"][which] = rows[which]

@@ -44,6 +44,7 @@ class Variable(Record):
     shift_sigma: float
     upper_only: bool
     differenced: bool
+    targeted: bool  # whether it has its own target, which a shift never replaces
 
     normal: float  # the centre of one part's limits, which follows the good parts
     target: float  # μ, of the LBF
@@ -98,6 +99,8 @@ class PartStream(NamedTuple):
         shifted = self.weigh_shifts(is_good, point) and settings.tells_shifts
         shifts = self.shifts
         shifts_alarm = settings.tells_shifts and settings.steady and shifts.quiet == STEADY_AFTER
+        off_target = settings.tells_shifts and self.is_off_target()
+        shifts_alarm |= off_target
         shifts.quiet = min(shifts.quiet + is_good, STEADY_AFTER)
         point.drifted = shifted and not shifts_alarm and shifts.quiet >= _BETWEEN_NOTICES
 
@@ -113,7 +116,15 @@ class PartStream(NamedTuple):
         changed = apply_rule(self.alarm, _BOUND if holds and self.alarm.raised else point.score)
         point.alarm = self.alarm.raised
         shifts.told = holds and point.alarm and is_good and settings.following > 0
+        shifts.told = shifts.told and not off_target
         return changed or point.drifted or shifts.told
+
+    @inner_method
+    def is_off_target(self) -> bool:
+        off = False
+        for j in range(len(self.variables)):
+            off |= self.variables[j].targeted and self.variables[j].shifted
+        return off
 
     @inner_method
     def weigh_shifts(self, is_good: bool, point: Point) -> bool:
@@ -187,7 +198,7 @@ def _note_evidence(variable: Variable, lbf: float, settings: PartSettings) -> No
 @inner
 def _follow(variable: Variable, settings: PartSettings) -> None:
     """Move normal towards a good part. A state that was accepted on few parts is still learned."""
-    if variable.differenced:
+    if variable.differenced or variable.targeted:
         return
     share = settings.following
     if variable.rows < settings.enough_rows and not variable.shifted:
@@ -218,6 +229,7 @@ def part_stream(baseline: Baseline, follows_history: bool) -> PartStream:
             shift_sigma=limits.shift_sigma,
             upper_only=limits.upper_only,
             differenced=baseline.stepwise,
+            targeted=baseline.targeted,
             normal=baseline.mean,
             target=baseline.mean,
             rows=baseline.samples,

@@ -175,6 +175,10 @@ class SteadyTracker(JointTracker[SteadyStream]):
         accept_frozen(stream.sensors)
         end_alarm(stream.alarm)
 
+    def move_normal(self, by: Floats) -> None:
+        assert self._accepted
+        self._move_to(self._accepted._replace(mean=self._accepted.mean + by))
+
     @property
     def needs_review(self) -> bool:
         return self._accepted is not None and self._accepted.rows < _REFINED_FOR
@@ -186,7 +190,7 @@ class SteadyTracker(JointTracker[SteadyStream]):
         since_last = lookback.recent.count % _REFINED_EVERY
         if not since_last and not self.alarm and lookback.has_values(_REFINED_EVERY):
             before = self._accepted
-            refined = before.joined(lookback.lately(_REFINED_EVERY, before.mean))
+            refined = self._on_target(before.joined(lookback.lately(_REFINED_EVERY, before.mean)))
             self._move_to(refined)
             if self.baseline.track_level:  # m stays, and it is kept as m - μ
                 self.slot.state.forecast.variables["level"] += before.mean - refined.mean

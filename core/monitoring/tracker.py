@@ -61,6 +61,10 @@ class Tracker(ABC, Generic[Stream]):
         """Take the present state as normal, and return how it differs from the old one."""
 
     @abstractmethod
+    def move_normal(self, by: Floats) -> None:
+        """Straight after `accept`: raise each variable's normal by so much."""
+
+    @abstractmethod
     def yardstick(self) -> Yardstick:
         """What samples are measured by in an alarm, to tell whether it has worsened."""
 
@@ -160,13 +164,18 @@ class JointTracker(Tracker[Stream]):
 
     def accept(self, lookback: Lookback) -> tuple[Suspect, ...]:
         before = self.normal()
-        present = lookback.present(before.mean)
+        present = self._on_target(lookback.present(before.mean))
         readings, effects = lookback.readings()
         frozen = np.flatnonzero(frozen_now(self._parts.sensors)).tolist()
         rows = lookback.alarm_age
         changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
         self.adopt(present, lookback.charted()[-1])
         return changes
+
+    def _on_target(self, state: ProcessState) -> ProcessState:
+        """The state, with each variable that has its own target at that."""
+        baseline = self.baseline
+        return state._replace(mean=np.where(baseline.targeted, baseline.mean, state.mean))
 
     def allow_for_interval(self, ratio: float) -> bool:
         baseline = self.baseline

@@ -39,7 +39,7 @@ def test_a_mode_and_an_override_are_merged_into_a_variable(tmp_path, variables, 
         ["cavity"],
     )
     assert both.specs["nozzle"].high == 200
-    assert not (press.bands or press.specs or press.modes["cap"].unwatched)
+    assert (press.bands, press.specs, press.modes["cap"].unwatched) == ({}, {}, [])
 
 
 @pytest.mark.parametrize(
