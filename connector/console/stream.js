@@ -73,8 +73,9 @@ function changeText({change, value, target, scatter, usual_scatter, unit, limit,
 
 // The suspects as they are now, if a snapshot has them, above those that the alarm was raised with.
 function showSuspects({suspects, suspects_at, raised_suspects}) {
+  const onset = ({name, since}) => raised_suspects?.find(one => one.name === name)?.since ?? since;
   const rows = list => (list ?? []).map(suspect => [
-    suspect.name, `${Math.round(100 * suspect.share)}%`, changeText(suspect), timeCell(Date.parse(suspect.since) / 1000),
+    suspect.name, `${Math.round(100 * suspect.share)}%`, changeText(suspect), timeCell(Date.parse(onset(suspect)) / 1000),
   ]);
   byId("suspects-section").hidden = !suspects?.length;
   setText("suspects-when", suspects_at ? `Now, at ${momentText(suspects_at)}` : "When the alarm was raised");

@@ -1,5 +1,6 @@
 // The report's charts. `data` holds each mode's series as the lows and highs of buckets of rows.
 const SPEC_COLOUR = "#c2400a";
+const SPEC_REACH = 5;  // times a series' range; drawing a limit further off would flatten the series
 const unpack = (text, Kind) => new Kind(Uint8Array.from(atob(text), c => c.charCodeAt(0)).buffer);
 
 // A time in milliseconds, as exactly as suits an axis of that span; or else a row's number.
@@ -29,9 +30,22 @@ class Sheet {
     for (const canvas of root.querySelectorAll("[data-series]")) {
       const {series, normal} = canvas.dataset;
       const limits = (mode.tolerances[series] ?? []).map(offset => [normal, "limit", true, offset]);
-      const spec = (mode.specs[series] ?? []).map(([limit, name]) => [limit, name, false, SPEC_COLOUR]);
-      this.addPanel(canvas, series, [...spec, ...mode.levels[series] ?? []], this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
+      const levels = [...this.specLevels(canvas, series), ...mode.levels[series] ?? []];
+      this.addPanel(canvas, series, levels, this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
     }
+  }
+
+  // The limits of a series' spec that are near enough to draw. Its caption gets the others.
+  specLevels(canvas, series) {
+    const limits = this.mode.specs[series] ?? [];
+    if (!limits.length) return [];
+    const [[, low, high]] = this.visible(this.column(series), 1), reach = SPEC_REACH * (high - low);
+    const isFar = ([limit]) => reach > 0 && (limit < low - reach || limit > high + reach);
+    for (const [limit, name] of limits.filter(isFar)) {
+      const note = Object.assign(document.createElement("span"), {className: "note", textContent: ` ${name} ${limit} is off the chart.`});
+      canvas.parentElement.querySelector("figcaption").append(note);
+    }
+    return limits.filter(one => !isFar(one)).map(([limit, name]) => [limit, name, false, SPEC_COLOUR]);
   }
 
   column(name) {

@@ -252,7 +252,7 @@ def _told_apart(s: Suspect) -> tuple[str, str]:
     if not 1e-7 < gap < 1e9 or abs(first) >= 1e9:
         return f"{first:.10g}", f"{second:.10g}"
     decimals = max(1 - math.floor(math.log10(gap)), 0)
-    return f"{first:,.{decimals}f}", f"{second:,.{decimals}f}"
+    return f"{first:z,.{decimals}f}", f"{second:z,.{decimals}f}"
 
 
 def _beside(value: float, other: float) -> str:
