@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from driftline.core import InputError
+from driftline.core import InputError, Points
 from driftline.core.arrays import Floats
 from driftline.core.fitting.screening import runs
 
@@ -34,7 +34,27 @@ class Case:
     faulty: np.ndarray
 
 
-Chart = Callable[[Case], np.ndarray]  # whether each row of the run is in alarm
+@dataclass(frozen=True)
+class Alarms:
+    """For each row of a run: whether it is in alarm, and whether an alarm was raised at it."""
+
+    standing: np.ndarray
+    raised: np.ndarray
+
+    @classmethod
+    def of_points(cls, points: Points) -> "Alarms":
+        """Every `raised` event counts, including those of an open alarm that has worsened."""
+        raised = np.zeros(len(points.alarm), np.bool_)
+        raised[[event.index for event in points.events if event.kind == "raised"]] = True
+        return cls(points.alarm, raised)
+
+    @classmethod
+    def of_flags(cls, standing: np.ndarray) -> "Alarms":
+        """For a chart that has no events: an alarm is raised where a run of flags begins."""
+        return cls(standing, np.diff(standing.astype(int), prepend=0) > 0)
+
+
+Chart = Callable[[Case], Alarms]
 
 
 @dataclass(frozen=True)
@@ -76,8 +96,8 @@ def read_sets(folder: Path) -> dict[str, list[Case]]:
     return {s.name: [read_case(path) for path in sorted(s.glob("*.csv.gz"))] for s in sets}
 
 
-def tally(alarm: np.ndarray, faulty: np.ndarray) -> Tally:
-    raised = np.diff(alarm.astype(int), prepend=0) > 0
+def tally(alarms: Alarms, faulty: np.ndarray) -> Tally:
+    alarm, raised = alarms.standing, alarms.raised
     normal = np.convolve(faulty, np.ones(AFTERMATH + 1))[: len(faulty)] == 0
     faults = runs(faulty)
     return Tally(

@@ -8,7 +8,7 @@ import numpy as np
 
 from driftline.core import Monitor, fit
 
-from .plant_protocol import COLUMNS, Case, cells, pooled, read_sets
+from .plant_protocol import COLUMNS, Alarms, Case, cells, pooled, read_sets
 from .tables import heading, row
 
 BIASES = (
@@ -19,11 +19,11 @@ BIASES = (
 BIAS_PERIOD, BIAS_ROWS, BIAS_STARTS = 1500, 300, (300, 600, 900, 1200)
 
 
-def driftline(case: Case, **settings: object) -> np.ndarray:
-    return Monitor(fit(case.history, case.names, **settings)).update(case.run).alarm
+def driftline(case: Case, **settings: object) -> Alarms:
+    return Alarms.of_points(Monitor(fit(case.history, case.names, **settings)).update(case.run))
 
 
-def pca(case: Case) -> np.ndarray:
+def pca(case: Case) -> Alarms:
     """T² and Q with 90% of the variance, at the history's 99.9% points, on 3 of the last 5 rows."""
     history = case.history[np.isfinite(case.history).all(axis=1)]
     mean, scale = history.mean(axis=0), history.std(axis=0)
@@ -37,7 +37,7 @@ def pca(case: Case) -> np.ndarray:
         return np.column_stack([t2, (scores[:, kept:] ** 2).sum(axis=1)])
 
     over = (statistics(case.run) > np.quantile(statistics(history), 0.999, axis=0)).any(axis=1)
-    return np.convolve(over, np.ones(5))[: len(over)] >= 3
+    return Alarms.of_flags(np.convolve(over, np.ones(5))[: len(over)] >= 3)
 
 
 CHARTS = {"adaptive": partial(driftline, method="adaptive"), "calibrated": driftline, "PCA": pca}

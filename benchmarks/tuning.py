@@ -16,7 +16,7 @@ from driftline.core.fitting.request import Request
 from driftline.core.fitting.tail_limits import TUNING, Tuning
 from driftline.core.methods import adaptive
 
-from .plant_protocol import COLUMNS, Case, Tally, cells, read_sets, tally
+from .plant_protocol import COLUMNS, Alarms, Case, Tally, cells, read_sets, tally
 from .tables import heading, row
 
 CANDIDATES = {
@@ -50,7 +50,8 @@ class Prepared:
 
     def tally(self, tuning: Tuning) -> Tally:
         baseline = adaptive.fit(self._history, self._request, tuning)
-        return tally(Monitor(baseline).update(self._case.run).alarm, self._case.faulty)
+        points = Monitor(baseline).update(self._case.run)
+        return tally(Alarms.of_points(points), self._case.faulty)
 
 
 def figures(cases: list[Prepared], tuning: Tuning) -> Floats:
