@@ -151,6 +151,7 @@ class Baseline(Settings):
         lag_covariance: Of y[t] with y[t-1], made symmetric.
         floor: What has been added to each variance, for constant and tied variables.
         frozen_after: How many equal readings in a row are a frozen sensor. None is never.
+        ignores_spikes: Whether a lone wild sample is kept out of the charts, for `min_duration`.
         conditions: The effect of the given variables, if there are any.
         adaptation: How an adaptive chart follows its plant.
         part_limits: Each variable's own limits, with `individuals`.
@@ -201,6 +202,7 @@ class Baseline(Settings):
 
     floor: Floats = field(default_factory=_nothing)
     frozen_after: tuple[int | None, ...] = ()
+    ignores_spikes: bool = False
     conditions: Conditions | None = None
     adaptation: Adaptation | None = None
     part_limits: PartLimits | None = None

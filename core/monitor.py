@@ -260,6 +260,7 @@ class Monitor:
         tracker = baseline.traits.module.start(baseline, False, self._fleet)
         tracker.resume(saved.fields, saved.accepted)
         tracker.resume_repeats(saved.repeats)
+        tracker.resume_count(saved.seen)
         unseen = UnseenConditions.from_flat(baseline, saved.given) if self._unseen else None
         alarm_rows = None
         if len(saved.alarm_rows):
@@ -298,7 +299,8 @@ class Monitor:
         """Chart rows in stretches, each as far as an event or the tracker's next review."""
         events = []
         while begin < end:
-            review = self._tracker.review(self._lookback)
+            lasted = self._worsening.lasted if self._worsening else 0
+            review = self._tracker.review(self._lookback, lasted)
             if review.accept and self._may_accept:
                 events.append(self._accept())
                 continue
@@ -383,7 +385,7 @@ class Monitor:
         return events + self._tracker.notices(point, lookback)
 
     def _worsened(self, worsening: Worsening, results: Results, row: int, cause: int) -> Event:
-        """The new state is not the one that has lasted, so `accept_after` counts afresh."""
+        """The rows so far are of another state, so they will not be accepted as normal."""
         lookback = self._lookback
         out = self._out_of_limits(results, row)
         found = self._tracker.suspects({"level": 1.0, **out}, results.points[row], lookback)

@@ -23,7 +23,7 @@ _ADDED: dict[int, tuple[str, ...]] = {
         *("given", "floor", "frozen_after", "conditions", "adaptation"),
         *("configured_mean", "configured_covariance", "back_test"),
     ),
-    3: ("part_limits", "cycles", "targets", "unwatched"),
+    3: ("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
 }
 
 # What a file holds: a stream's baseline, or those of its modes by name.

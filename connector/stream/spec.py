@@ -23,7 +23,7 @@ _SHAPING = (
 # These count only where they are set, so that a version 1 file keeps its digest.
 _SHAPING_SINCE_2 = (
     *("given", "floor", "frozen_after", "conditions", "adaptation"),
-    *("part_limits", "cycles", "targets", "unwatched"),
+    *("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
 )
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
 _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()

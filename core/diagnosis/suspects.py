@@ -70,6 +70,11 @@ class Normal(NamedTuple):
     covariance: Floats
     lag_covariance: Floats
 
+    @property
+    def steps(self) -> Floats:
+        """The covariance of y[t] - y[t-1]."""
+        return 2 * (self.covariance - self.lag_covariance)
+
 
 class _Explanation(NamedTuple):
     evidence: float  # twice the log likelihood ratio

@@ -105,6 +105,7 @@ def _moments(
         history_covariance=same,
         lag_covariance=lagged,
         floor=targets.floor if targets.floor.any() else np.empty(0),
+        ignores_spikes=settings.min_duration > 1,
         level=mean,
         level_variance=FIRST_VARIANCE,
         last_row=np.zeros(len(mean)),

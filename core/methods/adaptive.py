@@ -18,6 +18,7 @@ from ..fitting.draft import Draft
 from ..fitting.estimate import undifferenced
 from ..fitting.history import History
 from ..fitting.request import Request
+from ..fitting.resting import LeastVariances, raised_to
 from ..fitting.tail_limits import TUNING, Tuning, limit_from_tail
 from ..monitoring.kernel import rehearse
 from ..monitoring.moving import MovingStream, MovingTracker, Statistics, moving_stream
@@ -42,15 +43,16 @@ _TIED_SLACK = 0.02  # an exact tie needs little of the ridge
 
 def fit(history: History, request: Request, tuning: Tuning = TUNING) -> Baseline:
     draft = Draft.of(history, request, history.degeneracy.floor, _GUARDS)
+    least = LeastVariances.of(history, request.settings)
     estimates = replace(
         draft.estimates,
-        adaptation=_first_adaptation(history, request, tuning),
+        adaptation=_first_adaptation(history, request, least, tuning),
         lbf_std=math.sqrt(draft.rows.shape[1]),  # as for a Gaussian process in control
         track_covariance=False,
     )
-    _, backwards = _pass(estimates, draft.rows[::-1], gaps.backwards(history.after_gap))
-    end, forwards = _pass(estimates, draft.rows, history.after_gap)
-    baseline = _starting_from(end, estimates, draft)
+    _, backwards = _pass(estimates, least, draft.rows[::-1], gaps.backwards(history.after_gap))
+    end, forwards = _pass(estimates, least, draft.rows, history.after_gap)
+    baseline = _with_least(_starting_from(end, estimates, draft), least)
     baseline = _with_limits(
         baseline, Statistics.joined(backwards, forwards), len(draft.rows), tuning
     )
@@ -62,7 +64,9 @@ def start(baseline: Baseline, follows_history: bool, fleet: Fleet) -> MovingTrac
     return MovingTracker(baseline, follows_history, _GUARDS, fleet)
 
 
-def _first_adaptation(history: History, request: Request, tuning: Tuning) -> Adaptation:
+def _first_adaptation(
+    history: History, request: Request, least: LeastVariances, tuning: Tuning
+) -> Adaptation:
     """For the passes through the history: no least variance yet, and limits 1 from zero."""
     count, variables = history.rows.shape
     memory = request.memory or max(tuning.memory * count, _SHORTEST_MEMORY)
@@ -80,13 +84,15 @@ def _first_adaptation(history: History, request: Request, tuning: Tuning) -> Ada
         clear_after=tuning.clear_after,
         least=1e-9,
         slack=np.where(history.degeneracy.tied, _TIED_SLACK, 1),
-        sigma=history.degeneracy.sigma,
+        sigma=np.maximum(history.degeneracy.sigma, np.sqrt(least.sample)),
         weights=np.ones(variables),
         rooms=np.array([[0.0, 1.0]] * 2),
     )
 
 
-def _pass(estimates: Baseline, rows: Floats, after_gap: Flags) -> tuple[MovingStream, Statistics]:
+def _pass(
+    estimates: Baseline, least: LeastVariances, rows: Floats, after_gap: Flags
+) -> tuple[MovingStream, Statistics]:
     """Run a chart through the rows. It starts knowing only the variables' sizes and exact ties."""
     assert estimates.adaptation
     tied = estimates.adaptation.slack < 1
@@ -101,8 +107,11 @@ def _pass(estimates: Baseline, rows: Floats, after_gap: Flags) -> tuple[MovingSt
         level_covariance=known * estimates.history_covariance / 3,
         forecast_covariance=known * estimates.forecast_covariance,
     )
+    blank = _with_least(blank, least)
     blank = _with_lbf_limits(blank.with_limits("spread", Limits(0, 1, 2)), Limits(-1, 0, 1))
     stream = moving_stream(blank, True, _GUARDS.for_rehearsal())
+    following = stream.following.with_least(least.sample, least.smoothed, least.sample)
+    stream = stream._replace(following=following)
     details = Statistics.details(len(mean))
     end, results = rehearse(stream, undifferenced(blank, rows), after_gap, details)
     scored = results.part(gaps.clear_of(after_gap, 1))  # a row that seeds m has no score
@@ -124,6 +133,15 @@ def _starting_from(end: MovingStream, estimates: Baseline, draft: Draft) -> Base
         covariance=covariance,
         level_covariance=following.level.whole() + floor,
         forecast_covariance=following.forecast.whole() + floor,
+    )
+
+
+def _with_least(baseline: Baseline, least: LeastVariances) -> Baseline:
+    return replace(
+        baseline,
+        covariance=raised_to(baseline.covariance, least.sample),
+        level_covariance=raised_to(baseline.level_covariance, least.smoothed),
+        forecast_covariance=raised_to(baseline.forecast_covariance, least.sample),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats
+from ..diagnosis.suspects import Normal
 from .saved_state import is_count
 
 _MOST_KEPT = 128  # rows of an alarm
@@ -16,6 +17,9 @@ _BEYOND_CHANCE = 1.3  # times the largest or smallest variance ratio that chance
 _MOVING = 0.25  # a variable is moving if its running median leaves less of its variance than this
 _CALMEST = 0.02  # the smallest variance ratio, since a frozen sensor has none
 _WIDEST = 1e16
+_NEW_UNIT_MOVE = 10.0  # standard deviations that a level must move, for its unit to have changed
+_LEAST_UNIT = 1.4  # the smallest factor between two units that is looked for
+_LARGEST_OFFSET_UNIT = 2.5  # and the largest, if their zeros differ as those of °C and °F do
 
 
 class ProcessState(NamedTuple):
@@ -26,6 +30,7 @@ class ProcessState(NamedTuple):
     mean: Floats
     covariance: Floats
     steps: Floats  # the covariance of y[t] - y[t-1]
+    new_units: bool = False  # whether some variable is taken to have changed its unit
 
     @classmethod
     def of(
@@ -54,10 +59,13 @@ class ProcessState(NamedTuple):
         if len(flat) != 2 + p + 2 * p * p or not np.isfinite(flat).all() or flat[0] <= 0:
             raise ValueError("the state that was accepted is incomplete")
         covariance, steps = flat[2 + p :].reshape(2, p, p).copy()
-        return cls(float(flat[0]), bool(flat[1]), flat[2 : 2 + p].copy(), covariance, steps)
+        new_units, calmer = map(bool, divmod(flat[1], 2))
+        return cls(float(flat[0]), calmer, flat[2 : 2 + p].copy(), covariance, steps, new_units)
 
     def flat(self) -> Floats:
-        return np.concatenate([[self.rows, self.calmer], *self[2:]], axis=None)
+        flags = self.calmer + 2 * self.new_units
+        parts = [[self.rows, flags], self.mean, self.covariance, self.steps]
+        return np.concatenate(parts, axis=None)
 
     def joined(self, other: "ProcessState") -> "ProcessState":
         share = other.rows / (self.rows + other.rows)
@@ -128,6 +136,25 @@ def _stride(age: int) -> int:
 def _kept(age: int) -> np.ndarray:
     first, stride = max(min(age // 2, age - _FEWEST_KEPT), 0), _stride(age)
     return np.arange(math.ceil(first / stride) * stride, age, stride)
+
+
+def unit_changes(before: Normal, present: ProcessState) -> Floats:
+    """The factor by which each variable's unit has changed, or 1 if it seems not to have.
+
+    The sign of a new unit is that the level has moved far, and the noise has changed as well. If
+    both have changed by the same factor, the levels give it, as they are known much better.
+    """
+    chance = 3.2 / math.sqrt(present.rows)  # the most that it does to the noise's logarithm
+    variances = np.minimum(before.covariance.diagonal(), present.covariance.diagonal())
+    moved = np.abs(present.mean - before.mean) > _NEW_UNIT_MOVE * np.sqrt(variances)
+    with np.errstate(all="ignore"):
+        of_noise = np.log(present.steps.diagonal() / before.steps.diagonal()) / 2
+        of_level = np.log(np.abs(present.mean / before.mean))
+        alike = np.abs(of_level - of_noise) < chance
+        logs = np.where(alike, of_level, of_noise)
+        has_offset = (chance < np.abs(logs)) & (np.abs(logs) < math.log(_LARGEST_OFFSET_UNIT))
+        noise_changed = np.abs(of_noise) > math.log(_LEAST_UNIT)
+        return np.where(moved & noise_changed & (alike | has_offset), np.exp(logs), 1.0)
 
 
 def excess(factor: Floats, sample: Floats, rows: float) -> Floats:

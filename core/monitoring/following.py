@@ -142,6 +142,21 @@ class Following(NamedTuple):
         for covariance in (self.target, self.level, self.forecast):
             covariance.check()
 
+    def scale_floors(self, first: "Following", shares: Floats) -> None:
+        """Set each variable's floor and least variances to its share of those in `first`."""
+        self.floor[:] = shares * first.floor
+        self.target.least[:] = shares * first.target.least
+        self.level.least[:] = shares * first.level.least
+        self.forecast.least[:] = shares * first.forecast.least
+
+    def with_least(self, target: Floats, level: Floats, forecast: Floats) -> "Following":
+        """A copy in which V, W and S do not fall below these variances either."""
+        return self._replace(
+            target=self.target._replace(least=np.maximum(self.target.least, target)),
+            level=self.level._replace(least=np.maximum(self.level.least, level)),
+            forecast=self.forecast._replace(least=np.maximum(self.forecast.least, forecast)),
+        )
+
     @inner_method
     def learn(self, sample: Sample, slow_ewma: Floats, slow_length: float) -> None:
         """Add a sample to the sums. One that is far out is learned from as if it were nearer."""

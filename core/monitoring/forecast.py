@@ -118,6 +118,12 @@ class Forecast(NamedTuple):
 
 
 @inner
+def is_out_of_date(variable: VariableForecast) -> bool:
+    """Whether its next value starts its forecast afresh."""
+    return variable.age >= _OUT_OF_DATE
+
+
+@inner
 def _grow_older(variable: VariableForecast) -> None:
     if variable.age < _OUT_OF_DATE:
         variable.age = max(variable.age, 0) + 1
@@ -132,7 +138,7 @@ def _follow(
     state: ForecastState,
 ) -> None:
     """Move one variable's m towards the value that has just come."""
-    if variable.age >= _OUT_OF_DATE and state.tracks_level:
+    if is_out_of_date(variable) and state.tracks_level:
         variable.level = 0.0 if differenced else deviation
     elif variable.age <= 0 or not differenced:  # a step across missing rows is not one row's
         variable.level += gain * (deviation - variable.level)  # (3)

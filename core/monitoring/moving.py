@@ -20,7 +20,7 @@ from ..points import Event
 from ..settings import CHARTS
 from ..stats.arl import ewma_deviation
 from ..stats.cholesky import dot
-from .acceptance import ProcessState, excess
+from .acceptance import ProcessState, excess, unit_changes
 from .alarm import AlarmRule, apply_rule, end_alarm
 from .drift import FAR_NORMAL, Drift, forget_drift, watch_drift
 from .following import Following
@@ -29,6 +29,8 @@ from .kernel import Inputs, Point, Results, follows_gap, open_point
 from .lookback import Lookback
 from .reference import Reference
 from .sample import Sample
+from .spikes import SAVED_SPIKES, Spikes, no_spikes, screen
+from .start_up import StartUp, allow_for_start, new_start_up
 from .tracker import JointTracker, Review
 
 _REVIEW_EVERY = 100  # rows of an alarm, between looks at whether the process has come home
@@ -84,6 +86,8 @@ class MovingStream(NamedTuple):
     sensors: Records[Repeats]
     charts: MovingCharts
     alarm: AlarmRule
+    start_up: StartUp
+    spikes: Spikes
     following: Following
     drifts: Records[Drift]
 
@@ -95,7 +99,10 @@ class MovingStream(NamedTuple):
 
         measures = sample.measures
         charts = self.charts
-        self.forecast.observe(inputs.rows[t], follows_gap(inputs, t), self.reference, sample)
+        self.start_up.rows += 1
+        gap = follows_gap(inputs, t)
+        spike = screen(self.spikes, inputs.rows[t], gap, self.forecast, self.reference, sample)
+        self.forecast.observe(sample.values, gap, self.reference, sample)
         measures.frozen = count_repeats(self.sensors, inputs.readings[t])
         point = open_point(
             results, t, self.reference.mean, charts.lbf.shown_center(), self.alarm.raised
@@ -106,7 +113,9 @@ class MovingStream(NamedTuple):
         self.reference.measure(sample)
         self.impute(sample)
         point.score = advance_all(charts, sample, self.reference, results.scores[t])
-        changed = apply_rule(self.alarm, point.score)
+        judged = allow_for_start(self.start_up, point.score, results.scores[t])
+        changed = apply_rule(self.alarm, max(judged, spike))
+        point.score = max(point.score, spike)
         point.lbf = charts.lbf.state.lbf
         point.ewma = charts.lbf.shown_ewma()
         point.center = charts.lbf.shown_center()
@@ -172,6 +181,8 @@ def moving_stream(baseline: Baseline, follows_history: bool, guards: Guards) -> 
             clear=adaptation.clear,
             clear_after=adaptation.clear_after,
         ),
+        start_up=new_start_up(baseline, guards),
+        spikes=no_spikes(baseline, guards),
         following=Following.start(baseline, adaptation),
         drifts=Drift.many(len(baseline.watched), origin=baseline.mean, sigma=adaptation.sigma),
     )
@@ -221,7 +232,7 @@ class MovingTracker(JointTracker[MovingStream]):
 
     @property
     def saved_fields(self) -> tuple[str, ...]:
-        return _SAVED
+        return (*_SAVED, *SAVED_SPIKES) if self.baseline.ignores_spikes else _SAVED
 
     def resume(self, fields: Floats, accepted: Floats) -> None:
         self._fill(fields)
@@ -230,6 +241,7 @@ class MovingTracker(JointTracker[MovingStream]):
         stream.following.check()
         if (stream.drifts["sigma"] <= 0).any():
             raise ValueError("a unit of drift is not above zero")
+        self._scale_floors(stream)
         _refactorise(self.slot)
         stream.reference.check()
         self._fill(fields)  # the whitened EWMAs keep the very bits that they had
@@ -249,14 +261,15 @@ class MovingTracker(JointTracker[MovingStream]):
         lagged = loadings * np.interp(missed, shares, rho) @ loadings.T
         return Normal(stream.reference.mean.copy(), target @ target.T, lagged)
 
-    def review(self, lookback: Lookback) -> Review:
+    def review(self, lookback: Lookback, lasted: int) -> Review:
         """An alarm is accepted once it has lasted, or if it is the return from such a state."""
         accept_after = self._adaptation.accept_after
         age = lookback.alarm_age
         if accept_after is None or not self.alarm:
             return Review()
         since_last = age % _REVIEW_EVERY
-        if age >= accept_after or (age and not since_last and self._is_home(lookback)):
+        is_due = age > 0 and not since_last
+        if age >= accept_after or (is_due and (lasted >= accept_after or self._is_home(lookback))):
             if not self.baseline.targets:
                 return Review(accept=True)
             if (age == accept_after or not since_last) and self._is_on_target(lookback):
@@ -282,7 +295,9 @@ class MovingTracker(JointTracker[MovingStream]):
 
     def adopt(self, present: ProcessState, last_row: Floats) -> None:
         stream = self.slot.state
+        self._change_units(unit_changes(self.normal(), present), stream)
         self._widen_to(present, stream)
+        self._scale_floors(stream)
         stream.reference.mean[:] = present.mean
         stream.following.state.mean_rows = min(present.rows, self._adaptation.memory)
         stream.following.drop_new_rows()
@@ -306,6 +321,25 @@ class MovingTracker(JointTracker[MovingStream]):
         baseline = self.baseline
         distances = np.abs(lookback.present(baseline.mean).mean - baseline.mean) / baseline.std
         return bool((distances < _ON_TARGET)[baseline.targeted].all())
+
+    def _change_units(self, units: Floats, stream: MovingStream) -> None:
+        """Multiply each variable's scatter by its factor, which keeps the correlations."""
+        following = stream.following
+        for covariance in (following.target, following.level, following.forecast):
+            covariance.matrix[:] *= np.outer(units, units)
+        stream.drifts["sigma"] *= units
+        stream.reference.reach[:] *= units
+        self._scale_floors(stream)
+        _refactorise(self.slot)
+
+    def _scale_floors(self, stream: MovingStream) -> None:
+        """A variable whose numbers have become smaller gets lower floors under its variances.
+
+        The unit of drift shows by how much, since only a change of unit makes it smaller.
+        """
+        shares = np.minimum(stream.drifts["sigma"] / self._adaptation.sigma, 1) ** 2
+        first = moving_stream(self.baseline, False, self._guards).following
+        stream.following.scale_floors(first, shares)
 
     def _widen_to(self, present: ProcessState, stream: MovingStream) -> None:
         """The covariances only widen, so that the plant's earlier modes are not forgotten."""

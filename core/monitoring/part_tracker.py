@@ -45,7 +45,7 @@ class PartTracker(Tracker[PartStream]):
         if not 0 <= self.slot.state.shifts.quiet <= STEADY_AFTER:
             raise ValueError("its count of parts without a shift is out of range")
 
-    def review(self, lookback: Lookback) -> Review:
+    def review(self, lookback: Lookback, lasted: int) -> Review:
         return Review(accept=bool(self.slot.state.shifts.told))
 
     def notices(self, point: Point, lookback: Lookback) -> list[Event]:

@@ -29,6 +29,7 @@ class Sample(NamedTuple):
     measures: Measures
     absent: Flags  # no value came
     unusable: Flags  # absent, or back after an absence that has left its forecast out of date
+    values: Floats  # y
     deviation: Floats  # y - μ
     error: Floats  # e = y - m
     white_deviation: Floats  # y - μ, whitened by V
@@ -42,6 +43,7 @@ class Sample(NamedTuple):
             measures=Measures.one(),
             absent=np.zeros(variables, np.bool_),
             unusable=np.zeros(variables, np.bool_),
+            values=np.zeros(variables),
             deviation=np.zeros(variables),
             error=np.zeros(variables),
             white_deviation=np.zeros(variables),

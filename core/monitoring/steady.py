@@ -21,13 +21,15 @@ from ..compiling.records import Record, Records
 from ..compiling.stacks import Fleet
 from ..diagnosis.suspects import Normal
 from ..stats.cholesky import add_outer_product, factor_of_product, multiply
-from .acceptance import ProcessState, stretch
+from .acceptance import ProcessState, stretch, unit_changes
 from .alarm import AlarmRule, apply_rule, end_alarm
 from .forecast import Forecast
 from .kernel import Inputs, Results, follows_gap, open_point
 from .lookback import Lookback
 from .reference import Reference
 from .sample import Sample
+from .spikes import SAVED_SPIKES, Spikes, no_spikes, screen
+from .start_up import StartUp, allow_for_start, new_start_up
 from .tracker import NOTHING, JointTracker, Review
 
 _GROSS = 3.0  # the size of an error of 5σ in every variable, which no warm-up explains
@@ -67,13 +69,18 @@ class SteadyStream(NamedTuple):
     sensors: Records[Repeats]
     charts: SteadyCharts
     alarm: AlarmRule
+    start_up: StartUp
+    spikes: Spikes
     tracking: CovarianceTracking
 
     @inner_method
     def step(self, inputs: Inputs, t: int, sample: Sample, results: Results) -> bool:
         measures = sample.measures
         lbf_chart = self.charts.lbf
-        self.forecast.observe(inputs.rows[t], follows_gap(inputs, t), self.reference, sample)
+        self.start_up.rows += 1
+        gap = follows_gap(inputs, t)
+        spike = screen(self.spikes, inputs.rows[t], gap, self.forecast, self.reference, sample)
+        self.forecast.observe(sample.values, gap, self.reference, sample)
         measures.frozen = count_repeats(self.sensors, inputs.readings[t])
         point = open_point(
             results, t, self.reference.mean, lbf_chart.scale.center, self.alarm.raised
@@ -86,7 +93,9 @@ class SteadyStream(NamedTuple):
         if measures.warming_up and self.charts.spread.error_size(sample) >= _GROSS:
             measures.warming_up = False
         point.score = advance_all(self.charts, sample, self.reference, results.scores[t])
-        changed = apply_rule(self.alarm, point.score)
+        judged = allow_for_start(self.start_up, point.score, results.scores[t])
+        changed = apply_rule(self.alarm, max(judged, spike))
+        point.score = max(point.score, spike)
         point.lbf = lbf_chart.state.lbf
         point.ewma = lbf_chart.state.ewma
         point.alarm = self.alarm.raised
@@ -122,6 +131,8 @@ def steady_stream(baseline: Baseline, follows_history: bool, guards: Guards) -> 
             SpreadChart.start(baseline, guards),
         ),
         alarm=AlarmRule.one(min_duration=baseline.min_duration, clear=guards.clear, clear_after=1),
+        start_up=new_start_up(baseline, guards),
+        spikes=no_spikes(baseline, guards),
         tracking=CovarianceTracking.one(
             on=baseline.track_covariance, learn_below=guards.learn_below, rows=baseline.samples
         ),
@@ -140,7 +151,9 @@ class SteadyTracker(JointTracker[SteadyStream]):
 
     @property
     def saved_fields(self) -> tuple[str, ...]:
-        return (*_SAVED, "reference.forecast_factor") if self.baseline.track_covariance else _SAVED
+        tracked = ("reference.forecast_factor",) if self.baseline.track_covariance else ()
+        spikes = SAVED_SPIKES if self.baseline.ignores_spikes else ()
+        return (*_SAVED, *tracked, *spikes)
 
     def saved_acceptance(self) -> Floats:
         return NOTHING if self._accepted is None else self._accepted.flat()
@@ -157,9 +170,9 @@ class SteadyTracker(JointTracker[SteadyStream]):
         stream.reference.note_new_factors()
 
     def normal(self) -> Normal:
-        covariances = self.baseline.history_covariance, self.baseline.lag_covariance
         if self._accepted is None:
-            return Normal(self.baseline.mean, *covariances)
+            return self._learned()
+        covariances = self.baseline.history_covariance, self.baseline.lag_covariance
         scale = self._stretch(self._accepted)
         same, lagged = (scale @ covariance @ scale.T for covariance in covariances)
         return Normal(self._accepted.mean, same, lagged)
@@ -168,7 +181,8 @@ class SteadyTracker(JointTracker[SteadyStream]):
         stream = self.slot.state
         was_calmer = self._accepted is not None and self._accepted.calmer
         is_calmer = stream.charts.spread.is_below(self._guards.clear)
-        self._move_to(present._replace(calmer=is_calmer or was_calmer))
+        present = present._replace(calmer=is_calmer or was_calmer)
+        self._move_to(present._replace(new_units=bool((self._units(present) != 1).any())))
         for chart in stream.charts:
             chart.restart()
         stream.forecast.restart_at(last_row, stream.reference)
@@ -183,7 +197,7 @@ class SteadyTracker(JointTracker[SteadyStream]):
     def needs_review(self) -> bool:
         return self._accepted is not None and self._accepted.rows < _REFINED_FOR
 
-    def review(self, lookback: Lookback) -> Review:
+    def review(self, lookback: Lookback, lasted: int) -> Review:
         """An accepted state rests on few rows at first, so later ones in control join it."""
         if self._accepted is None or not self.needs_review:
             return Review()
@@ -197,8 +211,15 @@ class SteadyTracker(JointTracker[SteadyStream]):
         return Review(next_after=_REFINED_EVERY - since_last)
 
     def _stretch(self, present: ProcessState) -> Floats:
-        usual_steps = 2 * (self.baseline.history_covariance - self.baseline.lag_covariance)
-        return stretch(usual_steps, present)
+        units = self._units(present) if present.new_units else np.ones(len(present.mean))
+        return stretch(units * self._learned().steps * units[:, None], present) * units
+
+    def _units(self, present: ProcessState) -> Floats:
+        return unit_changes(self._learned(), present)
+
+    def _learned(self) -> Normal:
+        baseline = self.baseline
+        return Normal(baseline.mean, baseline.history_covariance, baseline.lag_covariance)
 
     def _move_to(self, present: ProcessState) -> None:
         """Move μ, and stretch V, W and S alike, which leaves each chart's limits right."""

@@ -82,6 +82,9 @@ class Tracker(ABC, Generic[Stream]):
     def resume_repeats(self, saved: Floats) -> None:
         """Go on from what `saved_repeats` gave."""
 
+    def resume_count(self, rows: int) -> None:
+        """Go on as a chart that has seen so many rows."""
+
     def saved_acceptance(self) -> Floats:
         """Whatever an accepted state has changed that `saved_fields` does not hold."""
         return NOTHING
@@ -95,8 +98,8 @@ class Tracker(ABC, Generic[Stream]):
         """Whether `review` has work to do although no alarm is open."""
         return False
 
-    def review(self, lookback: Lookback) -> Review:
-        """Called between rows, in an alarm and while `needs_review`."""
+    def review(self, lookback: Lookback, lasted: int) -> Review:
+        """Called between rows, in an alarm and while `needs_review`. `lasted` is `Worsening`'s."""
         return Review()
 
     def notices(self, point: Point, lookback: Lookback) -> list[Event]:
@@ -128,7 +131,7 @@ class Tracker(ABC, Generic[Stream]):
 class JointTracker(Tracker[Stream]):
     """A tracker that charts the variables together, by their covariance.
 
-    Its state also has a tuple of `charts`, and `sensors` from `charts.frozen`.
+    Its state also has a tuple of `charts`, a `start_up`, and `sensors` from `charts.frozen`.
     """
 
     __slots__ = ()
@@ -154,6 +157,9 @@ class JointTracker(Tracker[Stream]):
         if len(saved):
             readings, counts = self.slot.fields(_REPEATS)
             readings[:], counts[:] = saved.reshape(2, -1)
+
+    def resume_count(self, rows: int) -> None:
+        self._parts.start_up.rows = rows
 
     def suspects(
         self, scores: dict[str, float], point: Point, lookback: Lookback

@@ -16,6 +16,7 @@ from ..compiling.decorators import compiled, inner
 from ..compiling.records import Record, Records
 from ..diagnosis.suspects import Normal
 from ..stats.arl import ewma_deviation
+from .saved_state import is_count
 
 LEVEL, RESIDUAL, NOISE = range(3)  # the signs
 
@@ -82,7 +83,7 @@ class Sign(Record):
 class Worsening:
     """The state of one open alarm."""
 
-    __slots__ = ("_age", "_courses", "_rows_needed", "_signs", "yardstick")
+    __slots__ = ("_age", "_courses", "_rows", "_rows_needed", "_signs", "_told_at", "yardstick")
 
     def __init__(self, yardstick: Yardstick, row: Floats, min_duration: int) -> None:
         """`row` is the one that raised the alarm, as it was charted."""
@@ -92,6 +93,8 @@ class Worsening:
         first = np.nan_to_num(self._standard(row))
         self._courses = Course.many(len(row), last=first, before_last=first, level=first, noise=1)
         self._signs = Sign.many(3 * len(row))
+        self._rows = 1  # with values, since the alarm was first raised
+        self._told_at = np.zeros(len(self._signs))  # that count when each sign was last news
         _take_as_known(self._courses, self._signs, yardstick)
 
     @property
@@ -109,34 +112,49 @@ class Worsening:
         """A row for each sign, and a column for each variable."""
         return self._signs["size"].reshape(3, -1).copy()
 
+    @property
+    def lasted(self) -> int:
+        """In an alarm that has worsened: the rows since its newest cause that is still there.
+
+        A cause that came and went, as a burst does, leaves the alarm as old as it was.
+        """
+        if not self._told_at.any():
+            return 0
+        standing = self._signs["size"] > np.maximum(self._signs["known"] / _GROWTH, 1)
+        return self._rows - int(self._told_at[standing].max(initial=0))
+
     def scan(self, rows: Floats) -> tuple[int, int] | None:
         """Take charted rows, up to the first that is news. Returns it, and its variable."""
         values = self._standard(rows)
         row, place = _scan(
             values, self._age, self._rows_needed, self._courses, self._signs, self.yardstick
         )
+        taken = values if row < 0 else values[: row + 1]
+        self._rows += int((~np.isnan(taken)).any(axis=1).sum())
         if row < 0:
             self._age += len(rows)
             return None
         self._age = 0
+        self._told_at[place] = self._rows
         return row, place % values.shape[1]
 
     def flat(self) -> Floats:
         parts = (np.asarray(records).view(np.float64) for records in (self._courses, self._signs))
-        return np.concatenate([[self._age], *parts])
+        return np.concatenate([[self._age, self._rows], self._told_at, *parts])
 
     def resume(self, flat: Floats) -> None:
         """Raises `ValueError` if `flat` could not have given these numbers."""
         if (
             flat.shape != self.flat().shape
             or not np.isfinite(flat).all()
-            or not 0 <= flat[0] < 2**53
+            or not is_count(flat[: 2 + len(self._told_at)])
         ):
             raise ValueError("what is known of the open alarm is incomplete")
         courses = np.asarray(self._courses).view(np.float64)
-        self._age = int(flat[0])
-        courses[:] = flat[1 : 1 + len(courses)]
-        np.asarray(self._signs).view(np.float64)[:] = flat[1 + len(courses) :]
+        signs = np.asarray(self._signs).view(np.float64)
+        ends = np.cumsum([2, len(self._told_at), len(courses)])
+        counts, self._told_at[:], courses[:], signs[:] = np.split(flat, ends)
+        self._age, self._rows = map(int, counts)
 
     def _standard(self, rows: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -1,5 +1,7 @@
 """`Monitor.accept`: the present state becomes normal, with no blind spell."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,51 @@ def test_it_is_refused_without_values_and_by_the_papers_chart(baseline):
         Monitor(baseline).accept()
     with pytest.raises(InputError, match="method paper"):
         Monitor(fit(HISTORY, method="paper")).accept()
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset"), [(1e-3, 0), (1e3, 0), (1 / 14.5, 0), (1 / 1.8, -200)], ids=str
+)
+@pytest.mark.parametrize("method", ["calibrated", "adaptive", "by itself"])
+def test_after_a_change_of_unit_the_chart_is_as_sharp_as_before(method, gain, offset):
+    baseline = in_watts(method)
+    faulty = ROWS + 100
+    faulty[2500:, 1] += 2
+    before = Monitor(baseline).update(faulty).events[0]
+
+    faulty[:, 1] = gain * faulty[:, 1] + offset
+    monitor = Monitor(baseline)
+    monitor.update(faulty[:400])
+    if method != "by itself":
+        monitor.accept()
+    assert not monitor.update(faulty[400:1000]).alarm.any()
+    restarted = Monitor(baseline)
+    restarted.restore(monitor.state())
+    points = restarted.update(faulty[1000:])
+    assert points.score.tolist() == monitor.update(faulty[1000:]).score.tolist()
+    after = points.events[0]
+    assert (after.kind, after.suspects[0].name) == ("raised", "b")
+    assert 2500 <= after.index <= before.index + 3
+
+
+@cache
+def in_watts(method):
+    settings = (
+        {"method": "adaptive", "accept_after": 300} if method == "by itself" else {"method": method}
+    )
+    return fit(HISTORY + 100, ["a", "b", "c", "d"], arl=100_000, **settings)
+
+
+@pytest.mark.parametrize(("until", "accepted"), [(230, range(300, 420)), (1000, range(500, 510))])
+def test_only_a_further_fault_that_stays_puts_off_accept_after(until, accepted):
+    baseline = in_watts("by itself")
+    rows = ROWS[:1000] + np.array([108, 100, 100, 100])
+    rows[200:until, 2] += 50
+    monitor, events = Monitor(baseline), []
+    for part in np.split(rows, 20):
+        state, monitor = monitor.state(), Monitor(baseline)
+        monitor.restore(state)
+        events += monitor.update(part).events
+    assert [event.reason for event in events] == [None, "worsened", "accepted"]
+    assert events[-1].index in accepted
+    assert events == list(Monitor(baseline).update(rows).events)
