@@ -99,3 +99,11 @@ def test_an_alarm_of_a_mode_that_was_never_learned_is_listed(tmp_path):
     columns = {"a": a, "b": b, "recipe": ["cap"] * 400 + ["lid"] * 50}
     page, _ = replay(tmp_path, columns, mode="recipe")
     assert "upper limit" in page.read_text()
+
+
+def test_a_variable_that_never_alarms_still_has_its_capability(tmp_path):
+    a, b, c = np.random.default_rng(1).normal(size=(3, 400))
+    variables = {"a": {}, "b": {}, "c": {"alarm": False, "spec": {"low": 9}}}
+    page, events = replay(tmp_path, {"a": a, "b": b, "c": c}, variables=variables)
+    assert [row[3:5] for row in capability_rows(page)] == [["300", "300"], ["100", "100"]]
+    assert "raised" not in {event["kind"] for event in events}
