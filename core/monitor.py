@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from .arrays import Flags, Floats, Integers, floats, table
 from .baseline import Baseline
 from .compiling.stacks import Fleet
-from .conditions.given import UnseenConditions, split
+from .conditions.given import RunningLags, UnseenConditions, has_lags, split
 from .diagnosis.open_alarm import present_suspects, with_cause_first
 from .diagnosis.suspects import Suspect, window_length
 from .errors import InputError
 from .monitoring.acceptance import AlarmRows
 from .monitoring.ignoring import RECENTRED_EVERY, Ignoring
 from .monitoring.kernel import Inputs, Results, chart_until_event
-from .monitoring.lookback import ROWS_BEFORE, Lookback
+from .monitoring.lookback import ROWS_BEFORE, Lookback, blank_samples
 from .monitoring.recent import Recent
 from .monitoring.saved_state import OtherBaseline, SavedState, mark_of
 from .monitoring.tracker import NOTHING, Tracker
@@ -34,7 +34,7 @@ _SCANNED_AT_ONCE = 500  # rows of an open alarm; those after its end are scanned
 class _Call(NamedTuple):
     """The rows of one call, which may be those of several monitors, and their results."""
 
-    samples: Floats
+    samples: Floats  # as a `Lookback` keeps them
     inputs: Inputs
     results: Results
 
@@ -79,7 +79,8 @@ class Monitor:
         self._mark = mark_of(baseline)
         self._tracker = baseline.traits.module.start(baseline, follows_history, self._fleet)
         self._unseen = UnseenConditions(baseline) if baseline.conditions else None
-        recent = np.full((self.window, len(baseline.names)), np.nan)
+        self._lags = RunningLags(baseline, follows_history) if has_lags(baseline) else None
+        recent = blank_samples(baseline, self.window)
         if follows_history and not baseline.given:
             recent[-1, baseline.watched_columns] = baseline.last_row
         self._lookback = Lookback(baseline, Recent(self._fleet, recent), None)
@@ -195,7 +196,9 @@ class Monitor:
             self._tracker.restart()
             self._worsening = None
             self._unseen = self._unseen and UnseenConditions(self.baseline)
-            blank = np.full((self.window, len(self.baseline.names)), np.nan)
+            if self._lags:
+                self._lags.forget()
+            blank = blank_samples(self.baseline, self.window)
             recent = Recent(self._fleet, blank, self._lookback.recent.count)
             self._lookback = Lookback(self.baseline, recent, None)
             self._note_calm()
@@ -204,7 +207,8 @@ class Monitor:
         """Say that rows now come at another interval than the history's did.
 
         The charts of the forecast's errors would take that for a fault, so they rest, and `level`
-        alone raises alarms. It is not part of `state`: call it again after `restore`.
+        alone raises alarms. A variable with a lag is not charted, as its lag is counted in rows.
+        It is not part of `state`: call it again after `restore`.
 
         Args:
             ratio: The present interval over the history's. 1 wakes the other charts again.
@@ -213,7 +217,10 @@ class Monitor:
             False, having changed nothing, if the chart has no `level` to go on with.
         """
         with self._fleet.lock:
-            return self._tracker.allow_for_interval(ratio)
+            allowed = self._tracker.allow_for_interval(ratio)
+            if allowed and self._lags:
+                self._lags.resting = ratio != 1
+            return allowed
 
     def state(self) -> Floats:
         """All that `update` changes, as one flat copy."""
@@ -243,13 +250,14 @@ class Monitor:
 
     def _saved(self) -> SavedState:
         lookback = self._lookback
+        given = [part.flat() for part in (self._unseen, self._lags) if part]
         return SavedState(
             seen=lookback.recent.count,
             fields=self._tracker.saved_values(),
             recent=lookback.recent.rows(),
             repeats=self._tracker.saved_repeats(),
             accepted=self._tracker.saved_acceptance(),
-            given=self._unseen.flat() if self._unseen else NOTHING,
+            given=np.concatenate(given) if given else NOTHING,
             alarm_rows=lookback.alarm_rows.flat() if lookback.alarm_rows else NOTHING,
             worsening=self._worsening.flat() if self._worsening else NOTHING,
         )
@@ -261,7 +269,9 @@ class Monitor:
         tracker.resume(saved.fields, saved.accepted)
         tracker.resume_repeats(saved.repeats)
         tracker.resume_count(saved.seen)
-        unseen = UnseenConditions.from_flat(baseline, saved.given) if self._unseen else None
+        of_unseen, of_lags = np.split(saved.given, [UnseenConditions.SAVED_VALUES])
+        unseen = UnseenConditions.from_flat(baseline, of_unseen) if self._unseen else None
+        lags = RunningLags.from_flat(baseline, of_lags) if self._lags else None
         alarm_rows = None
         if len(saved.alarm_rows):
             alarm_rows = AlarmRows.from_flat(saved.alarm_rows, len(baseline.watched))
@@ -271,6 +281,7 @@ class Monitor:
             worsening.resume(saved.worsening)
         self._tracker = tracker
         self._unseen = unseen
+        self._lags = lags
         self._lookback = lookback
         self._worsening = worsening
         if self._ignoring:
@@ -413,8 +424,8 @@ def _new_worsening(tracker: Tracker[Any], lookback: Lookback) -> Worsening:
 def group_of(monitor: Monitor) -> Hashable:
     """Monitors of one group can be updated together."""
     stacks = monitor._tracker.slot.stack, monitor._lookback.recent.slot.stack
-    unwatched = monitor.baseline.unwatched
-    return *stacks, tuple(monitor.baseline.names.index(name) for name in unwatched)
+    unwatched = tuple(monitor.baseline.names.index(name) for name in monitor.baseline.unwatched)
+    return *stacks, unwatched, bool(monitor._lags)
 
 
 def update_together(
@@ -432,6 +443,8 @@ def update_together(
         raise ValueError("the rows do not suit the monitors")
     with monitors[0]._fleet.lock:
         inputs, effects, events = _less_conditions(monitors, samples, after_gap, bounds)
+        if monitors[0]._lags and effects is not None:
+            samples = np.hstack([samples, effects])
         call = _Call(samples, inputs, Results.blank(len(samples), len(first.watched)))
         calm_ends = np.where([monitor._calm for monitor in monitors], ends, begins)
         stops, eventful, starts = _chart(monitors, call, begins, calm_ends)
@@ -465,6 +478,7 @@ def _less_conditions(
         return Inputs(samples, samples, after_gap), None, {}
     readings = np.empty((len(samples), len(monitors[0].baseline.watched)))
     effects = np.empty(readings.shape)
+    gaps = after_gap.copy() if len(after_gap) else np.zeros(len(samples), np.bool_)
     events = {}
     for n, monitor in enumerate(monitors):
         assert monitor._unseen
@@ -473,4 +487,7 @@ def _less_conditions(
         start = monitor._lookback.recent.count
         if found := monitor._unseen.events(samples[rows], effects[rows], unseen, start):
             events[n] = found
-    return Inputs(readings - effects, readings, after_gap), effects, events
+        if monitor._lags:
+            effects[rows], is_back = monitor._lags.effects(samples[rows], effects[rows], gaps[rows])
+            gaps[rows] |= is_back
+    return Inputs(readings - effects, readings, gaps), effects, events

@@ -70,7 +70,7 @@ def print_baseline(b: Baseline) -> None:
     table = _joint_table(b) if b.traits.joint else _limits_table(b)
     Console(markup=False, emoji=False, highlight=False).print("", table, "")
     if b.conditions:
-        _print_given(b.given, b.conditions)
+        _print_given(b.given, b.watched, b.conditions)
     if b.adaptation:
         _print_adaptation(b.adaptation)
     if b.cycles:
@@ -125,7 +125,7 @@ def _limits_table(b: Baseline) -> Table:
     return table
 
 
-def _print_given(names: tuple[str, ...], conditions: Conditions) -> None:
+def _print_given(names: tuple[str, ...], watched: tuple[str, ...], conditions: Conditions) -> None:
     table = Table("given", "lowest", "highest", box=None, pad_edge=False)
     for name, low, high in zip(names, conditions.low, conditions.high, strict=True):
         if name in CALENDAR:
@@ -139,6 +139,13 @@ def _print_given(names: tuple[str, ...], conditions: Conditions) -> None:
         print(f"The effect of {name} is learned in slots of {minutes:,.0f} minutes.")
         for start, end in timetable.gaps.reshape(-1, 2).tolist():
             print(f"The history never saw {clock_text(name, start)} to {clock_text(name, end)}.")
+    for lag in conditions.lags:
+        for name, dead, slow in zip(names, lag.dead_times, lag.time_constants, strict=True):
+            if dead or slow:
+                print(
+                    f"{watched[lag.column]} follows {name} with a dead time of {dead:,.1f} "
+                    f"samples, and a time constant of {slow:,.1f}."
+                )
     print("Given variables explain the others, and are not watched. Normal is under their mean.")
 
 

@@ -15,14 +15,26 @@ def under_conditions(
 ) -> Iterator[Floats]:
     """Samples of all the baseline's variables, from the watched ones under mean conditions."""
     places = [baseline.names.index(name) for name in (*baseline.watched, *baseline.given)]
-    for own, (given, effects) in zip(watched, _walk(conditions, seed), strict=False):
+    for own, (given, effects) in zip(watched, _lagging(conditions, seed), strict=False):
         sample = np.empty(len(places))
         sample[places] = np.concatenate((own + effects, given))
         yield sample
 
 
+def _lagging(conditions: Conditions, seed: int) -> Iterator[tuple[Floats, Floats]]:
+    """The walk, row by row, with each effect as late as the baseline has it."""
+    states = [lag.end.copy() for lag in conditions.lags]
+    for given, effects in _walk(conditions, seed):
+        no_gaps = np.zeros(len(given), np.bool_)
+        for lag, state in zip(conditions.lags, states, strict=True):
+            settled = effects[:, lag.column]
+            lagged = conditions.lagged(lag, state, given, settled, settled, no_gaps)
+            settled[:] = np.where(np.isnan(lagged), settled, lagged)
+        yield from zip(given, effects, strict=True)
+
+
 def _walk(conditions: Conditions, seed: int) -> Iterator[tuple[Floats, Floats]]:
-    """Given values and their effects, moving from one of the history's centres to a near one."""
+    """Given values and their effects, in legs from one of the history's centres to a near one."""
     random = np.random.default_rng([seed, 1])
     centres = conditions.centres
     here = centres[np.linalg.norm(centres, axis=1).argmin()]
@@ -31,5 +43,5 @@ def _walk(conditions: Conditions, seed: int) -> Iterator[tuple[Floats, Floats]]:
         there = centres[random.choice(nearest)]
         given = conditions.mean + conditions.scale * np.linspace(here, there, _ROWS_A_LEG)
         effects, unseen = conditions.effects(given)
-        yield from zip(given[~unseen], effects[~unseen], strict=True)
+        yield given[~unseen], effects[~unseen]
         here = there

@@ -25,6 +25,7 @@ _ADDED: dict[int, tuple[str, ...]] = {
     ),
     3: ("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
 }
+_ADDED_TO_CONDITIONS = ("timetable", "lags")  # by version 3
 
 # What a file holds: a stream's baseline, or those of its modes by name.
 Loaded = Baseline | dict[str, Baseline]
@@ -36,10 +37,11 @@ def to_plain(baseline: Baseline) -> dict[str, Any]:
     values = {key: getattr(baseline, key) for key in _keys(VERSION)}
     plain = msgspec.to_builtins(values, enc_hook=lambda value: value.tolist())
     used = [version for version, keys in _ADDED.items() if any(plain[key] for key in keys)]
-    if baseline.conditions and baseline.conditions.timetable:
-        used.append(3)
-    elif baseline.conditions:
-        plain["conditions"].pop("timetable", None)  # which version 2 does not have
+    for key in _ADDED_TO_CONDITIONS if baseline.conditions else ():
+        if getattr(baseline.conditions, key):
+            used.append(3)
+        else:
+            plain["conditions"].pop(key, None)
     version = max(used, default=1)
     keys = [key for key in _keys(version) if plain[key] or key not in _ADDED[3]]
     return {"format": FORMAT, "version": version, **{key: plain[key] for key in keys}}

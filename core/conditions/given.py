@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..diagnosis.suspects import Suspect, moved
 from ..points import Event
+from .lag import WAITING
 
 UNSEEN = "unseen_conditions"
 # Rows in a row before each event, so that conditions at the edge do not chatter.
@@ -20,10 +21,72 @@ def split(baseline: Baseline, samples: Floats) -> tuple[Floats, Floats, NDArray[
     return samples.take(baseline.watched_columns, axis=1), effects, unseen
 
 
+class RunningLags:
+    """The state of a stream's lags, for a baseline that has some."""
+
+    __slots__ = ("_baseline", "_lags", "_states", "resting")
+
+    def __init__(self, baseline: Baseline, follows_history: bool) -> None:
+        assert baseline.conditions
+        self._baseline = baseline
+        self._lags = baseline.conditions.lags
+        self._states = [lag.end.copy() if follows_history else lag.blank() for lag in self._lags]
+        self.resting = False  # while rows come at another interval, where the lags do not hold
+
+    @classmethod
+    def from_flat(cls, baseline: Baseline, flat: Floats) -> "RunningLags":
+        """Raises `ValueError` if `flat` could not have given these numbers."""
+        restored = cls(baseline, False)
+        for lag, state in zip(restored._lags, restored._states, strict=True):
+            own, flat = np.split(flat, [len(state)])
+            if not lag.is_state(own):
+                raise ValueError("the state of a lag is out of range")
+            state[:] = own
+        return restored
+
+    def flat(self) -> Floats:
+        return np.concatenate(self._states)
+
+    def forget(self) -> None:
+        self._states = [lag.blank() for lag in self._lags]
+
+    def effects(self, samples: Floats, settled: Floats, after_gap: Flags) -> tuple[Floats, Flags]:
+        """The effects on the next rows, from those that their conditions have once settled.
+
+        It also says in which rows a variable is back from waiting for its lag to be known. The
+        chart must take those as following a gap, so that its forecast warms up.
+        """
+        baseline = self._baseline
+        assert baseline.conditions
+        given = samples.take(baseline.given_columns, axis=1)
+        effects = settled.copy()
+        is_back = np.zeros(len(samples), np.bool_)
+        if self.resting:
+            self.forget()
+            effects[:, [lag.column for lag in self._lags]] = np.nan
+            return effects, is_back
+        (known,) = np.nonzero(np.isfinite(settled[:, 0]))
+        for lag, state in zip(self._lags, self._states, strict=True):
+            j = lag.column
+            was_waiting = bool(state[WAITING])
+            reading = samples[:, baseline.watched_columns[j]]
+            effects[:, j] = baseline.conditions.lagged(
+                lag, state, given, reading, settled[:, j], after_gap
+            )
+            waits = np.append(was_waiting, np.isnan(effects[known, j]))
+            is_back[known] |= waits[:-1] & ~waits[1:]
+        return effects, is_back
+
+
+def has_lags(baseline: Baseline) -> bool:
+    return bool(baseline.conditions and baseline.conditions.lags)
+
+
 class UnseenConditions:
     """Says `stale` when the given variables go where the history never had them, and `resumed`."""
 
     __slots__ = ("_baseline", "_run", "stale")
+    SAVED_VALUES = 2
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline

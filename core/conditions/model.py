@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import InputError
+from .lag import Lag
 from .timetable import Timetable
 
 _MARGIN = 0.1  # of a given variable's range, by which it may pass what the history saw
@@ -25,6 +26,7 @@ class Conditions:
     radius: float  # conditions further than this from every centre were never seen
     weights: Floats  # a row for the constant, each given variable and each centre
     timetable: Timetable | None = None  # the effect of a given time, which the rest leaves out
+    lags: tuple[Lag, ...] = ()  # of the watched variables that answer late
 
     def bounds(self) -> Floats:
         """The lowest and highest value of each given variable that counts as seen."""
@@ -32,7 +34,7 @@ class Conditions:
         return np.array([self.low - margin, self.high + margin])
 
     def effects(self, given: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """Each row's effects, and whether its conditions were never seen.
+        """Each row's effects once settled, and whether its conditions were never seen.
 
         A row with such conditions, or with a missing one, has NaN.
         """
@@ -49,10 +51,36 @@ class Conditions:
             effects[unseen] = np.nan
         return effects, unseen
 
+    def lagged(
+        self, lag: Lag, state: Floats, given: Floats, reading: Floats, effect: Floats, gaps: Flags
+    ) -> Floats:
+        """One watched variable's settled `effect`, taken through its lag. It moves `state` on.
+
+        The result is NaN where too little is known of the conditions before that row.
+        """
+        from .lag_filter import lagged_effects  # here, so that reading a baseline loads no numba
+
+        of_time = np.zeros(len(given))
+        if table := self.timetable:
+            of_time = table.effects(given[:, table.column])[:, lag.column]
+        with np.errstate(all="ignore"):  # a value that is absurd, or missing, gives NaN
+            shares = self._shares(lag, given, effect - of_time) / lag.noise
+            rest = (reading - of_time) / lag.noise
+        unseen = np.isnan(effect) & np.isfinite(given).all(axis=1)
+        lagged = lagged_effects(shares, rest, unseen, gaps, lag.design(), lag.view(state))
+        return np.asarray(of_time + lag.noise * lagged)
+
+    def _shares(self, lag: Lag, given: Floats, effect: Floats) -> Floats:
+        """Each given variable's linear term. The main one has all the rest of the effect too."""
+        slopes = self.weights[1 : 1 + len(self.mean), lag.column]
+        shares = np.ascontiguousarray(self.standard(given) * slopes)
+        shares[:, lag.main] = 0
+        shares[:, lag.main] = effect - sum(shares.T)
+        return shares
+
     def nearest(self, given: Floats) -> Floats:
         """The conditions in the history that are most like these."""
-        standard = (self._timeless(given) - self.mean) / self.scale
-        distances = np.linalg.norm(self.centres - standard, axis=1)
+        distances = np.linalg.norm(self.centres - self.standard(given), axis=1)
         nearest = np.asarray(self.mean + self.scale * self.centres[distances.argmin()])
         if table := self.timetable:
             hour = given[table.column]
@@ -60,6 +88,10 @@ class Conditions:
                 nearest = given.copy()
             nearest[table.column] = seen
         return nearest
+
+    def standard(self, given: Floats) -> Floats:
+        """In standard deviations from the history's mean. A time is 0."""
+        return np.asarray((self._timeless(given) - self.mean) / self.scale)
 
     def _timeless(self, given: Floats) -> Floats:
         """With any time that is not missing set to its mean, where it has no effect."""
@@ -83,3 +115,5 @@ class Conditions:
             raise InputError("conditions must be finite, with scale, width and radius above 0.")
         if self.timetable:
             self.timetable.check(given, watched)
+        for lag in self.lags:
+            lag.check(given, watched)

@@ -2,7 +2,8 @@
 
 The effect is a linear term plus Gaussian bumps at the centres of the history's conditions, fitted
 with a ridge. Width and ridge are chosen on stretches of the history that were held out.
-The time of day or of the week has a timetable instead, whose effect is added.
+The time of day or of the week has a timetable instead, whose effect is added. A watched variable
+that answers late is fitted again, on terms that have gone through its lags.
 """
 
 import math
@@ -14,9 +15,12 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..stats.covariance import constant
+from .lag import Lag
+from .lag_search import LagSearch, is_clearly_better
 from .model import Conditions
+from .timeline import Timeline
 from .timetable import PERIODS, fit_timetable
 
 _MOST_CENTRES = 60
@@ -27,26 +31,92 @@ _WIDTHS = (1.5, 3.0, 6.0)  # times the usual distance between neighbouring centr
 _RIDGES = (1e3, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # a row. The first leaves only the linear term.
 _WORTH_BENDING = 0.98  # a weaker ridge must cut the held-out squared error to this share
 _LEAST_RADIUS = 0.5  # standard deviations
+_LEAST_NOISE = 1e-3  # of a lagged variable, as a share of its standard deviation
 
 
 def fit_conditions(
-    given: Floats, watched: Floats, names: Sequence[str] = ()
+    given: Floats, watched: Floats, names: Sequence[str], usable: Flags, after_gap: Flags
 ) -> tuple[Conditions, Floats]:
     """The conditions, and each row's effects as they were predicted without its own stretch.
 
     Limits that rest on those allow for the error of the regression. `names` are those of the
-    given variables.
+    given variables. Only the `usable` rows are learned from, and the others' effects are NaN.
+    Those rows must have every value.
     """
-    for name, period in PERIODS.items():
-        if name in names:
-            return _fit_with_time(given, watched, names.index(name), period)
-    return _fit_bumps(given, watched)
+    complete = watched[usable]
+    times = [(names.index(name), period) for name, period in PERIODS.items() if name in names]
+    if times:
+        conditions, held_out, of_time = _fit_with_time(given[usable], complete, *times[0])
+    else:
+        conditions, held_out = _fit_bumps(given[usable], complete)
+        of_time = np.zeros_like(complete)
+    timeline = Timeline(given, usable, after_gap)
+    conditions, held_out = _with_lags(conditions, timeline, complete - of_time, held_out)
+    effects = np.full(watched.shape, np.nan)
+    effects[usable] = of_time + held_out
+    if conditions.lags:
+        settled, _ = conditions.effects(given)
+        for lag in conditions.lags:  # which leaves `end` as the history does
+            j = lag.column
+            conditions.lagged(lag, lag.end, given, watched[:, j], settled[:, j], after_gap)
+    return conditions, effects
+
+
+def _with_lags(
+    conditions: Conditions, timeline: Timeline, watched: Floats, held_out: Floats
+) -> tuple[Conditions, Floats]:
+    """The conditions and held-out effects, with a lag for each variable that one clearly helps."""
+    standard = conditions.standard(timeline.given)
+    search = LagSearch(timeline, standard)
+    weights = conditions.weights.copy()
+    held_out = held_out.copy()
+    lags = []
+    for j, outcome in enumerate((watched - watched.mean(axis=0)).T):
+        times, main = search.lags_of(outcome)
+        if not times.any():
+            continue
+        squares = cdist(standard, conditions.centres, "sqeuclidean")
+        bumps = np.exp(-0.5 * squares / conditions.width**2)
+        known = timeline.ages >= times[:, 0].max()
+        own_weights, errors = _fit_lagged(timeline, standard, bumps, outcome, times, main)
+        without = outcome - held_out[:, j]
+        if not is_clearly_better(errors[known], without[known], times.max()):
+            continue
+        weights[:, j] = own_weights
+        held_out[:, j] = np.where(known, outcome - errors, np.nan)
+        slopes, heights = np.split(own_weights[1:], [len(times)])
+        shares = standard * slopes
+        shares[:, main] += bumps @ heights
+        lag = Lag(
+            column=j,
+            main=main,
+            dead_times=times[:, 0].copy(),
+            time_constants=times[:, 1].copy(),
+            spans=np.ptp(shares[timeline.rows], axis=0),
+            jitters=np.quantile(np.abs(np.diff(shares[timeline.rows], axis=0)), 0.95, axis=0),
+            noise=float(max(errors[known].std(), _LEAST_NOISE * outcome.std())),
+            end=np.zeros(0),
+        )
+        lags.append(replace(lag, end=lag.blank()))
+    return replace(conditions, weights=weights, lags=tuple(lags)), held_out
+
+
+def _fit_lagged(
+    timeline: Timeline, standard: Floats, bumps: Floats, outcome: Floats, times: Floats, main: int
+) -> tuple[Floats, Floats]:
+    """One variable's weights and held-out errors. The bumps lag as the `main` variable does."""
+    linear = [timeline.lagged(own, *times[i]) for i, own in enumerate(standard.T)]
+    terms = [np.ones(len(outcome)), *linear, timeline.lagged(bumps, *times[main])]
+    known = timeline.ages >= times[:, 0].max()
+    table = timeline.without_starts(np.column_stack([outcome, *terms]), times[:, 1], known)
+    weights, predicted = _ridge(table[:, 1:], table[:, :1], 1 + len(times))
+    return weights[:, 0], table[:, 0] - predicted[:, 0]
 
 
 def _fit_with_time(
     given: Floats, watched: Floats, column: int, period: float
-) -> tuple[Conditions, Floats]:
-    """The timetable and the other variables' effect, each fitted to what the other leaves."""
+) -> tuple[Conditions, Floats, Floats]:
+    """The other variables' effect and the timetable's, each fitted to what the other leaves."""
     hours = given[:, column]
     timeless = given.copy()
     timeless[:, column] = 0
@@ -71,7 +141,7 @@ def _fit_with_time(
         high=np.where(is_time, period, conditions.high),
         timetable=timetable,
     )
-    return conditions, of_time + of_others
+    return conditions, of_others, of_time
 
 
 def _fit_bumps(given: Floats, watched: Floats) -> tuple[Conditions, Floats]:

@@ -45,5 +45,8 @@ def back_test(history: Floats, after_gap: Flags, request: Request) -> BackTest |
     too_long = in_alarm > max(_LEAST_SHARE * tested, _FAR_MORE * asked / baseline.smoothing)
     # The paper's chart has no margin for clearing, so one excursion can be many alarms.
     too_many = alarms > _FAR_MORE * (1 + asked) and baseline.traits.robust
-    unseen = np.isnan(points.expected[:, 0]) & np.isfinite(later).all(axis=1)
+    unseen = np.zeros(len(later), np.bool_)
+    if baseline.conditions:
+        _, unseen = baseline.conditions.effects(later[:, baseline.given_columns])
+        unseen &= np.isfinite(later).all(axis=1)
     return BackTest(fitted, tested, in_alarm, alarms, int(unseen.sum()), too_long or too_many)

@@ -54,7 +54,7 @@ class History:
         readings = samples[:, settings.watched_columns]
         method = settings.traits
         usable = usable_rows(readings, method) & ~np.isnan(given).any(axis=1)
-        conditions, levels = _explained(given, settings.given, readings, usable)
+        conditions, levels = _explained(given, settings.given, readings, usable, after_gap)
         rows = _differenced(levels, settings, after_gap)
         complete = usable_rows(rows, method)
         require_rows(rows[complete], settings.watched, method)
@@ -65,7 +65,8 @@ class History:
             flags[complete] = outlying_alone(rows[complete])
         if exclude_outliers and conditions and flags.any():
             require_rows(rows[complete & ~flags], settings.watched, method)
-            conditions, levels = _explained(given, settings.given, readings, usable & ~flags)
+            usable &= ~flags
+            conditions, levels = _explained(given, settings.given, readings, usable, after_gap)
             rows = _differenced(levels, settings, after_gap)
         (kept,) = np.nonzero(usable_rows(rows, method) & ~(flags & exclude_outliers))
         require_rows(rows[kept], settings.watched, method)
@@ -121,7 +122,8 @@ def wanderers(
     own = np.isin(names, watched)
     given = tuple(name for name in names if name not in watched)
     usable = np.ones(len(complete), np.bool_)
-    _, levels = _explained(complete[:, ~own], given, complete[:, own], usable)
+    _, levels = _explained(complete[:, ~own], given, complete[:, own], usable, NO_GAPS)
+    levels = levels[np.isfinite(levels).all(axis=1)]  # a dead time leaves the first rows out
     return tuple(watched[j] for j in np.flatnonzero(wandering(levels)))
 
 
@@ -171,13 +173,14 @@ def _within_reach(raw: Floats, names: tuple[str, ...], exclude_outliers: bool) -
 
 
 def _explained(
-    given: Floats, names: tuple[str, ...], readings: Floats, usable: np.ndarray
+    given: Floats, names: tuple[str, ...], readings: Floats, usable: Flags, after_gap: Flags
 ) -> tuple[Conditions | None, Floats]:
     """The conditions, if there are given variables, and the readings less their effect."""
     if not given.shape[1]:
         return None, readings
-    effects = np.full(readings.shape, np.nan)
-    conditions, effects[usable] = fit_conditions(given[usable], filled(readings[usable]), names)
+    complete = readings.copy()
+    complete[usable] = filled(readings[usable])
+    conditions, effects = fit_conditions(given, complete, names, usable, after_gap)
     return conditions, readings - effects
 
 

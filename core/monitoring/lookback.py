@@ -1,6 +1,9 @@
 """What a monitor remembers of its samples: the last few, and some of the open alarm's.
 
 Suspects are found in the first. The second is what `accept` takes as the new normal.
+
+An effect that lags cannot be worked out again from one sample. So where the baseline has lags, each
+sample is kept with the effects that it was charted with, as further columns.
 """
 
 import numpy as np
@@ -8,12 +11,17 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..compiling.stacks import Fleet
-from ..conditions.given import split
+from ..conditions.given import has_lags, split
 from ..diagnosis.suspects import charted_values
 from .acceptance import AlarmRows, ProcessState
 from .recent import Recent
 
 ROWS_BEFORE = 2  # that it takes to know a differenced variable's step
+
+
+def blank_samples(baseline: Baseline, rows: int) -> Floats:
+    """Samples without values, as wide as those that are kept."""
+    return np.full((rows, len(baseline.names) + has_lags(baseline) * len(baseline.watched)), np.nan)
 
 
 class Lookback:
@@ -69,6 +77,9 @@ class Lookback:
             if self._baseline.unwatched:
                 samples = samples.take(self._baseline.watched_columns, axis=1)
             return samples, np.zeros(samples.shape)
+        if has_lags(self._baseline):
+            effects = samples[:, len(self._baseline.names) :]
+            return samples.take(self._baseline.watched_columns, axis=1), effects
         readings, effects, _ = split(self._baseline, samples)
         return readings, effects
 
