@@ -42,9 +42,8 @@ class _Call(NamedTuple):
         """Some of the rows, less these offsets of the watched `columns`. The results are shared."""
         samples = self.samples[rows].copy()
         samples[:, columns] -= offsets
-        charted, readings, after_gap = (array[rows] for array in self.inputs)
-        readings = np.where(np.isnan(offsets), np.nan, readings)
-        inputs = Inputs(charted - offsets, readings, after_gap.astype(np.bool_))
+        readings = np.where(np.isnan(offsets), np.nan, self.inputs.readings[rows])
+        inputs = Inputs(self.inputs.rows[rows] - offsets, readings, self.inputs.after_gap[rows])
         return _Call(samples, inputs, self.results.part(rows))
 
 

@@ -148,7 +148,13 @@ class Reader:
         scale = config.decimal_scale.get(one.name)
         if scale is not None and is_base64(found) and found not in config.missing_values:
             found = from_base64(found, scale)
-        return number(found, one.name, config.missing_values)
+        try:
+            return number(found, one.name, config.missing_values)
+        except InvalidMessage:
+            variable = config.definitions.get(one.name)
+            if variable is None or variable.alarm:
+                raise
+            return math.nan  # one that is only drawn must not cost the others their sample
 
     def _code(self, one: Input, found: Any, texts: Table) -> float:
         """The number that stands for a text in a row, or NaN if the text is missing."""

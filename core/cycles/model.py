@@ -57,7 +57,7 @@ class CycleModel:
         return {
             name: by_variable[one.variable]
             for name, one in self.summaries.items()
-            if one.variable in by_variable and one.what in LEVELS
+            if one.variable and one.variable in by_variable and one.what in LEVELS
         }
 
     def row(self, cycle: Cycle) -> Floats:

@@ -6,6 +6,7 @@ while the variable is outside it, so a drift is told of only once it has left th
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -52,7 +53,7 @@ class Ignoring:
 
     def offsets(self, rows: Floats) -> Floats:
         """What to take out of the next rows: NaN for a muted variable. It changes nothing."""
-        return np.where(self.muted, np.nan, self._track(rows, self._tracks.copy()))
+        return np.where(self.muted, np.nan, self._track(rows, copy(self._tracks)))
 
     def advance(self, rows: Floats) -> None:
         """Take the next rows, which have been charted."""
@@ -75,7 +76,7 @@ class Ignoring:
         moving = self._outside | self._baseline.traits.joint  # which accepts every variable
         moves = np.where(moving & ~self._baseline.targeted, self._tracks["offset"], 0)
         self._centres = np.where(moving, normal + moves, self._centres)
-        self._tracks[moves != 0] = new_tracks(1)
+        self._track_table[moves != 0] = np.asarray(new_tracks(1)).view(np.float64)
         return moves
 
     def behind_alarm(
@@ -113,8 +114,8 @@ class Ignoring:
 
     def saved(self) -> dict[str, list[float]]:
         """By variable: the centre of its band, and then its track."""
-        each = zip(self._baseline.watched, self._centres.tolist(), self._tracks, strict=True)
-        return {name: [centre, *track.item()] for name, centre, track in each}
+        table = np.column_stack([self._centres, self._track_table])
+        return dict(zip(self._baseline.watched, table.tolist(), strict=True))
 
     def resume(self, saved: Mapping[str, Sequence[float]]) -> None:
         """The bands may have changed since. Raises `ValueError` for damaged values."""
@@ -124,9 +125,14 @@ class Ignoring:
             centre, *track = saved[name]
             self._centres[j] = centre
             if self._bands[j]:
-                self._tracks[j] = tuple(track)
+                self._track_table[j] = track
             if not (np.isfinite(saved[name]).all() and self._tracks["rows"][j] >= 1):
                 raise ValueError(f"the ignored offset of {name} is damaged")
+
+    @property
+    def _track_table(self) -> Floats:
+        """A view of the tracks, with a row for each."""
+        return np.asarray(self._tracks).view(np.float64).reshape(len(self._bands), -1)
 
     @property
     def _outside(self) -> Flags:

@@ -63,13 +63,26 @@ def test_a_variable_without_alarms_is_only_stored():
     messages = line(600, b=[(300, 400, 1e9)], a=[(550, 600, 9)])
     for message in messages[:250]:
         message["b"] = None
+    messages[70]["b"] = "ERR"
     for message in messages[400:]:
         message["b"] = 7.0
     run = Run(keys(b={"alarm": False, "spec": {"high": 5}}, store_variables=True), messages, [320])
     assert kinds(run) == ["baseline_ready", "raised"]
     assert run.stream.learned_baseline.samples == 200
+    assert not run.output.rejected
     assert [suspect.name for suspect in run.events[1].suspects] == ["a"]
     assert sum(b"variable=b value=7" in one for one in run.lines) == 200
+
+
+def test_each_mode_has_its_own_keys():
+    own = keys(a={"target": 50, "ignore_within": 20}, b={"alarm": False})
+    messages = line(900, recipe=[(300, 700, "lid")], a=[(300, 700, 40)], b=[(850, 900, 9)])
+    for message in messages[400:700]:
+        message["b"] = None
+    modes = {"lid": {"topic": "t", "time": "timestamp", "mode": "recipe", **own}}
+    run = Run(keys(mode="recipe", modes=modes), messages, cuts=[350, 600, 800])
+    assert [(e.mode, e.suspects[0].name) for e in run.of("raised")] == [("cap", "b")]
+    assert "b" not in [event.reason for event in run.events]
 
 
 def test_the_keys_work_on_cycles():
