@@ -46,6 +46,12 @@ class _Call(NamedTuple):
         inputs = Inputs(self.inputs.rows[rows] - offsets, readings, self.inputs.after_gap[rows])
         return _Call(samples, inputs, self.results.part(rows))
 
+    def after_gap(self) -> "_Call":
+        """The same, with its first row only seeding the forecast."""
+        flags = np.arange(len(self.samples)) == 0
+        flags[np.flatnonzero(self.inputs.after_gap)] = True
+        return self._replace(inputs=self.inputs._replace(after_gap=flags))
+
 
 class Monitor:
     """The running chart of one stream.
@@ -349,7 +355,10 @@ class Monitor:
         due = RECENTRED_EVERY - self._lookback.recent.count % RECENTRED_EVERY
         span = slice(begin, min(until, begin + due))
         rows = call.inputs.rows[span]
-        part = call.less(ignoring.offsets(rows), self.baseline.watched_columns, span)
+        offsets = ignoring.offsets(rows)
+        part = call.less(offsets, self.baseline.watched_columns, span)
+        if not self._lookback.recent.count and ignoring.is_large(offsets[0]):
+            part = part.after_gap()  # the history ended with this offset, and so has the forecast
         count, found = self._chart_stretch(part, 0, len(rows))
         ignoring.advance(rows[:count])
         events = []

@@ -22,6 +22,7 @@ from .offsets import Relations, Track, new_tracks, track_offsets
 RECENTRED_EVERY = 32  # rows
 _MOST_KEPT = 16  # sets of relations
 _CLEARLY_MOVED = 2.5  # standard errors of a suspect's mean
+_AT_REST = 0.1  # standard deviations
 _REACH = 1e6  # standard deviations; a value that is further out counts as this
 
 
@@ -54,6 +55,10 @@ class Ignoring:
     def offsets(self, rows: Floats) -> Floats:
         """What to take out of the next rows: NaN for a muted variable. It changes nothing."""
         return np.where(self.muted, np.nan, self._track(rows, copy(self._tracks)))
+
+    def is_large(self, offsets: Floats) -> bool:
+        """Whether one row's offsets are more than a tracker takes from a variable at rest."""
+        return bool((np.abs(offsets) > _AT_REST * self._baseline.std).any())
 
     def advance(self, rows: Floats) -> None:
         """Take the next rows, which have been charted."""

@@ -125,6 +125,14 @@ def test_nothing_moves_normal_off_a_target(method):
     assert one.alarm
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_history_that_is_off_target_within_the_band_raises_no_alarm(method):
+    rows = process(900)
+    one = Monitor(fit(rows[:600], NAMES, method=method, targets={"temp": 70}), True)
+    one.ignore({"temp": 20})
+    assert not told(one, rows[600:])
+
+
 def test_a_target_holds_at_the_target_of_a_given_variable():
     history = process(600)
     learned = fit(
