@@ -168,3 +168,13 @@ def test_an_unwatched_variable_changes_nothing(method):
 def test_what_cannot_work_is_refused(keys, error):
     with pytest.raises(InputError, match=error):
         fit(process(100), NAMES, **keys)
+
+
+def test_a_band_works_beside_given_and_unwatched_variables():
+    rows = process(1200)
+    rows[:, 2] = np.nan
+    rows[700:, 0] += np.repeat([4, 15], [400, 100])
+    one = Monitor(fit(rows[:600], NAMES, method="adaptive", given="pressure", unwatched="flow"))
+    one.ignore({"temp": 5})
+    first = told(one, rows[600:])[0]
+    assert (first.index, first.suspects[0].name) == (500, "temp")
