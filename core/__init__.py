@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .errors import listed as listed
     from .fitting.phase1 import fit
+    from .fitting.retune import retune as retune
     from .methods import METHODS as METHODS
     from .methods import Method as Method
     from .monitor import Monitor
@@ -78,6 +79,7 @@ _NAMES = {
     "diagnosis.suspects": ("Suspect",),
     "errors": ("InputError", "listed"),
     "fitting.phase1": ("fit",),
+    "fitting.retune": ("retune",),
     "methods": ("METHODS", "Method"),
     "monitor": ("Monitor", "group_of", "update_together"),
     "monitoring.recent": ("Recent",),

@@ -16,6 +16,7 @@ from .conditions.given import RunningLags, UnseenConditions, has_lags, split
 from .diagnosis.open_alarm import present_suspects, with_cause_first
 from .diagnosis.suspects import Suspect, window_length
 from .errors import InputError
+from .monitoring import handover
 from .monitoring.acceptance import AlarmRows
 from .monitoring.ignoring import RECENTRED_EVERY, Ignoring
 from .monitoring.kernel import Inputs, Results, chart_until_event
@@ -252,6 +253,51 @@ class Monitor:
                 raise InputError("the state belongs to another baseline.") from None
             except ValueError as error:
                 raise InputError(f"the state cannot be used: {error}.") from None
+
+    def take_over(self, old: "Monitor | Floats") -> None:
+        """On a new monitor, go on from one that has another baseline of the same variables.
+
+        An open alarm stays open until this monitor's own charts are in control. A normal that was
+        accepted or followed is kept, but for the variables whose target differs.
+
+        Args:
+            old: That monitor, or else its `state` if its baseline is lost. The normal is then lost
+                too, and the two baselines must have had the same method and `smoothing`.
+
+        Raises:
+            InputError: If a state is of no such baseline.
+        """
+        with self._fleet.lock, np.errstate(all="ignore"):
+            if isinstance(old, Monitor):
+                self._resume(self._taken_over(old, keep_normal=True))
+                return
+            stand_in = Monitor(self.baseline)
+            try:
+                stand_in._resume(SavedState.parse(old, self._saved(), None))
+            except ValueError:
+                raise InputError("the state belongs to a baseline of another kind.") from None
+            self._resume(self._taken_over(stand_in, keep_normal=False))
+
+    def _taken_over(self, old: "Monitor", keep_normal: bool) -> SavedState:
+        """The old monitor's state, as one of this baseline."""
+        saved = old._saved()
+        new = Monitor(self.baseline)
+        if old.baseline.names != self.baseline.names:  # other summaries of the same cycles
+            saved = new._saved()._replace(seen=saved.seen)
+        recent = handover.last_rows(saved.recent, self.window)
+        if keep_normal and handover.has_same_state(old._tracker, new._tracker):
+            return saved._replace(recent=recent)
+        alike = handover.charts_the_same(old.baseline, self.baseline)
+        if alike and keep_normal:
+            handover.pass_normal(old._tracker, new._tracker)
+        new.allow_accepting(False)
+        with handover.alarm_held(new._tracker, old.alarm):
+            new.update(handover.rows_to_repeat(saved.recent, old._lookback.alarm_age, self.window))
+        own = new._saved()._replace(seen=saved.seen, recent=recent, worsening=NOTHING)
+        if not alike:
+            return own
+        repeats = saved.repeats if len(saved.repeats) == len(own.repeats) else own.repeats
+        return own._replace(repeats=repeats, given=saved.given, alarm_rows=saved.alarm_rows)
 
     def _saved(self) -> SavedState:
         lookback = self._lookback

@@ -20,8 +20,9 @@ from ..state.topic import StateTopic
 from ..stream.announced import AnnouncedState
 from ..stream.events import PresentSuspects, StreamEvent
 from ..stream.machine.settling import Settling
-from ..stream.mode_set import BASELINE, INDEX, ModeIndex
+from ..stream.mode_set import INDEX, ModeIndex
 from ..stream.sections import integers
+from ..stream.tuning import BASELINE
 
 log = structlog.get_logger()
 

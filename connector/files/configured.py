@@ -97,6 +97,10 @@ def overruled(stream: StreamConfig, baseline: Baseline) -> Iterator[str]:
             yield "chart.difference"
     if "given" in chart.model_fields_set and set(chart.given) != set(baseline.given):
         yield "chart.given"
+    if "min_duration" in chart.model_fields_set and not _same_period(
+        chart.min_duration, baseline.min_duration
+    ):
+        yield "chart.min_duration"
     for key in ("memory", "accept_after"):
         if not _same_period(getattr(chart, key), getattr(baseline.adaptation, key, None)):
             yield f"chart.{key}"

@@ -1,9 +1,11 @@
 """Which saved state a stream goes on from, under the present config.
 
-State that the config no longer fits is displaced: it is kept for a while, so that taking back a
-mistake, or a worker with the other config, finds it again.
+State outlasts a change of tuning, which `stream/tuning.py` applies. State that the config no longer
+fits is displaced: it is kept for a while, so that taking back a mistake, or a worker with the other
+config, finds it again.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import structlog
@@ -11,6 +13,8 @@ import structlog
 from driftline.core import listed
 
 from ..broker.client import Message
+from ..stream.mode import can_go_on
+from ..stream.tuning import FILED
 from .control import Control
 from .records import Damaged, Displaced, Identity, Snapshot, pack, unpack
 from .topic import StoredStream, StreamKeys
@@ -88,19 +92,38 @@ def choose(
     if present and is_reset(present):
         choice.ended = "it was reset"
         choice.was_reset = True
-    elif present and present.identity == identity:
+    elif (present and present.identity == identity) or (
+        present and _serves(present, identity) and not _displaced_under(identity, choice)
+    ):
         choice.snapshot = present
     elif present:
         choice.ended = _change(present.identity, identity)
         choice.displaced[present.identity.digest()] = Displaced(now, present)
 
-    earlier = choice.displaced.pop(identity.digest(), None) if identity else None
-    if earlier and not choice.snapshot:
-        choice.snapshot = earlier.snapshot
+    exact = _displaced_under(identity, choice)
+    serving = [key for key, kept in choice.displaced.items() if _serves(kept.snapshot, identity)]
+    if exact and choice.snapshot:
+        del choice.displaced[exact]
+    elif serving and not choice.snapshot:
+        best = exact or max(serving, key=lambda key: _worth(choice.displaced[key]))
+        choice.snapshot = choice.displaced.pop(best).snapshot
         choice.revived = True
     ranked = sorted(choice.displaced.items(), key=lambda entry: _worth(entry[1]), reverse=True)
     choice.displaced = dict(ranked[:_MOST_DISPLACED])
     return choice
+
+
+def _serves(snapshot: Snapshot, identity: Identity | None) -> bool:
+    """Whether a stream can go on from this snapshot, if need be by retuning its chart."""
+    old = snapshot.identity
+    if identity is None or (old.entry, old.values) != (identity.entry, identity.values):
+        return False
+    return can_go_on(old.settings, identity.settings, FILED in snapshot.sections)
+
+
+def _displaced_under(identity: Identity | None, choice: SnapshotChoice) -> str | None:
+    """The key of a displaced snapshot that was built under just these settings."""
+    return identity.digest() if identity and identity.digest() in choice.displaced else None
 
 
 def _worth(kept: Displaced) -> tuple[bool, float]:
@@ -110,6 +133,12 @@ def _worth(kept: Displaced) -> tuple[bool, float]:
 def _change(old: Identity, new: Identity | None) -> str:
     if new is None:
         return "it is no longer in the config"
-    keys = sorted(old.settings.keys() | new.settings.keys())
-    changed = [key for key in keys if old.settings.get(key) != new.settings.get(key)]
+    return what_changed(old.settings, new.settings)
+
+
+def what_changed(old: Mapping[str, str], new: Mapping[str, str]) -> str:
+    """In words, from the digests of two settings."""
+    changed = [key for key in sorted({*old, *new}) if old.get(key) != new.get(key)]
+    if ("baseline" in old) != ("baseline" in new):  # a file stands in for the other three
+        changed = [key for key in changed if key not in ("chart", "phase1", "target")]
     return f"its {listed(changed or ['entry'])} changed"

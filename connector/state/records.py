@@ -41,7 +41,7 @@ class TooNew(Fatal):
 
 
 class Identity(msgspec.Struct, frozen=True):
-    """What a stream's state was built under. If any of it changes, the stream starts again."""
+    """What a stream's state was built under. Only `settings` can change without a new start."""
 
     entry: str
     values: tuple[str, ...]  # of the entry's `split_by`

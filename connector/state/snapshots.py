@@ -1,6 +1,7 @@
 """A stream's snapshot in the state topic: writing it, and reading it back."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import msgspec
 
@@ -8,8 +9,9 @@ from driftline import core
 
 from ..broker.client import Message
 from ..files.baselines import Loaded, from_plain, to_plain
-from ..stream.mode_set import BASELINE, INDEX, RESTING, ModeIndex
+from ..stream.mode_set import INDEX, RESTING, ModeIndex
 from ..stream.stream import Stream
+from ..stream.tuning import BASELINE, FILED, ORIGIN
 from . import chunks
 from .records import Chunked, Damaged, Identity, Snapshot, pack
 from .topic import StreamKeys
@@ -45,9 +47,10 @@ class SnapshotWriter:
         self._growing: dict[str, tuple[bytearray, list[str]]] = {}
 
     def note_restored(self, stream: Stream, saved: Snapshot) -> None:
-        """The stream's baselines are those in this snapshot, and so are stored already."""
+        """The baselines that the stream has learned are those in this snapshot, and so are stored."""
         for name, baseline in stream.learned_baselines().items():
-            self._baselines[baseline] = saved.sections[name]
+            if name.rpartition("/")[2] == BASELINE and name in saved.sections:
+                self._baselines[baseline] = saved.sections[name]
 
     def write(self, stream: Stream, topic_id: str) -> tuple[list[Message], list[Message]]:
         """The new chunks, which can be written at any time, and what must then go all together."""
@@ -82,8 +85,7 @@ class SnapshotWriter:
         cut_before, self._baselines = self._baselines, {}
         for name, baseline in stream.learned_baselines().items():
             if baseline not in cut_before:
-                encoded = msgspec.msgpack.encode(to_plain(baseline))
-                cut_before[baseline] = chunks.cut_whole(encoded, made)
+                cut_before[baseline] = chunks.cut_whole(_encoded(baseline), made)
             sections[name] = self._baselines[baseline] = cut_before[baseline]
         return sections
 
@@ -95,7 +97,9 @@ def load(stream: Stream, snapshot: Snapshot, stored: Mapping[str, bytes]) -> Non
         baselines = {
             name: _baseline(data) for name, data in sections.items() if _holds_baseline(name)
         }
-        stream.restore(sections, baselines, snapshot.offset, snapshot.heard_at)
+        stream.restore(
+            sections, baselines, snapshot.offset, snapshot.heard_at, snapshot.identity.settings
+        )
     except (KeyError, ValueError, msgspec.DecodeError) as error:
         raise Damaged(f"its parts do not fit together: {error}") from None
 
@@ -115,8 +119,14 @@ def learned_baselines(snapshot: Snapshot, stored: Mapping[str, bytes]) -> Loaded
 
 
 def _holds_baseline(section: str) -> bool:
-    return section.rpartition("/")[2] == BASELINE
+    return section.rpartition("/")[2] in (BASELINE, FILED, ORIGIN)
 
 
+@lru_cache(maxsize=16)  # the streams of one entry share a baseline file
+def _encoded(baseline: core.Baseline) -> bytes:
+    return msgspec.msgpack.encode(to_plain(baseline))
+
+
+@lru_cache(maxsize=16)
 def _baseline(data: bytes) -> core.Baseline:
     return from_plain(msgspec.msgpack.decode(data), check=False)  # its digest has been checked

@@ -86,7 +86,7 @@ class StreamChart:
         if change is None:
             return Moved([], "")
         change = with_real_angles(change, self._spec.config, self.baseline)
-        times = self._recent_times()
+        times = self.recent_times()
         suspects = self._suspects(change, times)
         self._onsets.note(change, int(times[-1]))
         self._raised = None
@@ -136,7 +136,7 @@ class StreamChart:
         offsets = self._monitor.ignored_offsets()
         return ({"offsets": msgspec.msgpack.encode(offsets)} if offsets else {}) | {
             "monitor": array_bytes(self._monitor.state()),
-            "times": array_bytes(self._recent_times()),
+            "times": array_bytes(self.recent_times()),
             "onsets": msgspec.msgpack.encode(self._onsets),
             "raised": msgspec.msgpack.encode(self._raised) if self._raised else b"",
             "suspects": self._present_suspects() if self._raised else b"",
@@ -144,6 +144,20 @@ class StreamChart:
 
     def restore(self, sections: Sections) -> None:
         self._monitor.restore(np.frombuffer(sections["monitor"], "<f8"))
+        self._restore_own(sections)
+
+    def take_over(self, old: "StreamChart | Sections") -> None:
+        """As `Monitor.take_over`, from a chart with another baseline, or from its snapshot."""
+        if isinstance(old, StreamChart):
+            self._monitor.take_over(old._monitor)
+            self._times = self._ring(old.recent_times())
+            self._onsets = old._onsets
+            self._raised = old._raised
+        else:
+            self._monitor.take_over(np.frombuffer(old["monitor"], "<f8"))
+            self._restore_own(old)
+
+    def _restore_own(self, sections: Sections) -> None:
         if "offsets" in sections:
             offsets = msgspec.msgpack.decode(sections["offsets"], type=dict[str, list[float]])
             self._monitor.restore_ignored_offsets(offsets)
@@ -157,7 +171,7 @@ class StreamChart:
         """For the console, which shows an open alarm's suspects as they are now."""
         change = core.Event("raised", 0, suspects=self._monitor.suspects())
         change = with_real_angles(change, self._spec.config, self.baseline)
-        times = self._recent_times()
+        times = self.recent_times()
         suspects = self._suspects(change, times)
         for suspect in suspects:
             suspect.since = self._events.shown(self._onsets.alarm or int(times[-1]))
@@ -170,21 +184,22 @@ class StreamChart:
 
     def _ring(self, times: Integers) -> Recent:
         length = self._monitor.window
+        times = times[-length:]
         rows = np.zeros((length, 1), np.int64)
         rows[length - len(times) :, 0] = times
         return Recent(self._spec.settings.fleet, rows, len(times))
 
-    def _recent_times(self) -> Integers:
+    def recent_times(self) -> Integers:
         """Of the last rows before this call."""
         times = self._times.rows()[:, 0]
         return times[max(0, len(times) - self._times.count) :]
 
     def _begin(self, time: int) -> None:
-        earlier = self._recent_times()  # a version 1 snapshot has these, but no onsets
+        earlier = self.recent_times()  # a version 1 snapshot has these, but no onsets
         self._onsets.begin(int(earlier[0]) if len(earlier) else time)
 
     def _described(self, charted: Charted) -> list[tuple[int, TimedEvent]]:
-        earlier = self._recent_times()
+        earlier = self.recent_times()
         times = np.concatenate((earlier, charted.samples.times))
         columns = charted.columns()
         events = []

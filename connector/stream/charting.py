@@ -152,9 +152,11 @@ class Charting:
             sections["queue"] = encode_items(self._queue)
         return sections
 
-    def restore(self, sections: Sections, baselines: Mapping[str, core.Baseline]) -> None:
+    def restore(
+        self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
+    ) -> None:
         self._sensors.restore(sections)
-        self.modes.restore(sections, baselines)
+        self.modes.restore(sections, baselines, digests)
         self._note_mode()
         if "accepted" in sections:
             self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
@@ -165,6 +167,8 @@ class Charting:
         if "queue" in sections:
             self._queue = deque(decode_items(sections["queue"]))
         mode = self.modes.present
+        if mode.chart and mode.history.waiting_bytes:  # for a fit that a new file has made needless
+            self._queue = deque([Stretch(mode.history.take_waiting(), {}), *(self._queue or ())])
         outside = self._stages.outside_spec(mode.spec.mode) if self._stages else []
         if not self._queue:  # or the stages are ahead of the rules
             mode.rules.keep_only(outside, mode.chart)
@@ -173,7 +177,7 @@ class Charting:
     def _next_step(self) -> Hashable:
         """For its next samples. Those with a running chart give the group that the chart is in."""
         mode = self.modes.present
-        if self._queue or (mode.chart and mode.learning):
+        if self._queue or (mode.chart and mode.room is not None):
             return _ALONE
         if mode.chart is None:
             return _LEARN
@@ -226,16 +230,16 @@ class Charting:
     def _take_stretch(self, stretch: Stretch, output: Output) -> Stretch | None:
         """Returns the part that Phase I had no room for, if any."""
         mode = self.modes.present
-        if not mode.learning:
+        room = mode.room
+        if room is None:
             self._chart_between_acceptances(stretch, output)
             return None
-        room = mode.history.room
         taken = stretch.part(0, room)
         if mode.chart:
             first = len(output.charted)
             self._chart_between_acceptances(taken, output)
             for charted in output.charted[first:]:
-                mode.learn_from(charted.of(0))
+                mode.note_charted(charted.of(0))
         else:
             mode.history.add_cycles(taken.cycles)
             Phase1Samples.add_all([mode.history], Runs.single(taken.samples))
@@ -267,6 +271,11 @@ class Charting:
         """True if a fit has ended."""
         mode = self.modes.present
         fitted = False
+        if retuned := mode.end_retuning():
+            self._pass_on([retuned], output)
+            fitted = True
+        if mode.tuning.left == 0:
+            return False
         while mode.learning:
             if not mode.history.full:
                 self._fill_all([self], output)

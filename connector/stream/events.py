@@ -41,6 +41,7 @@ Reason = Literal[
     "interval_changed",
     "worsened",
     "out_of_spec",
+    "retuned",
 ]
 Severity = Literal["critical", "warning", "notice"]  # the worst first
 # What a machine's events begin and end. All but the first are reasons of a `stale`.

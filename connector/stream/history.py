@@ -52,7 +52,7 @@ class Phase1Samples:
     @property
     def room(self) -> int:
         """How many more samples it needs."""
-        return self._config.phase1.samples - len(self._samples)
+        return max(self._config.phase1.samples - len(self._samples), 0)
 
     @property
     def waiting_bytes(self) -> int:
@@ -98,6 +98,7 @@ class Phase1Samples:
 
     def clear(self) -> None:
         self._samples.drain()
+        self._drain_cycles()
 
     def cancel_fit(self) -> None:
         if self._fit:

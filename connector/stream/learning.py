@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,19 +34,7 @@ def learn(
     """
     chart = config.chart
     history, cycles = _within_specs(config, history, cycles)
-    settings = chart.model_dump(exclude={"false_alarm_every"})
-    if chart.false_alarm_every:
-        interval = _interval(history, timed, "false_alarm_every")
-        settings["arl"] = chart.false_alarm_every / interval
-        if not 1 < settings["arl"] < 1e12:
-            raise core.InputError(
-                f"false_alarm_every is {settings['arl']:.3g} samples, at one every {interval:.3g} "
-                "s. It must be above 1 and below 1e12: change it, or check the samples' times."
-            )
-    for key in ("min_duration", "memory", "accept_after"):
-        if isinstance(settings[key], float):  # seconds
-            samples = settings[key] / _interval(history, timed, key)
-            settings[key] = max(1, math.ceil(samples - 1e-6))
+    settings = fit_settings(config, history, timed)
     mean, covariance = _targets(config, history)
 
     def fit(differenced: Collection[str]) -> core.Baseline:
@@ -77,6 +66,25 @@ def learn(
             f"the history is too close to degenerate ({error}). Remove any variable that hardly "
             "moves, or that follows from the others."
         ) from None
+
+
+def fit_settings(config: StreamConfig, history: Samples, timed: bool) -> dict[str, Any]:
+    """The `chart` section as arguments of `core.fit`, by the times of these samples."""
+    chart = config.chart
+    settings = chart.model_dump(exclude={"false_alarm_every"})
+    if chart.false_alarm_every:
+        interval = _interval(history, timed, "false_alarm_every")
+        settings["arl"] = chart.false_alarm_every / interval
+        if not 1 < settings["arl"] < 1e12:
+            raise core.InputError(
+                f"false_alarm_every is {settings['arl']:.3g} samples, at one every {interval:.3g} "
+                "s. It must be above 1 and below 1e12: change it, or check the samples' times."
+            )
+    for key in ("min_duration", "memory", "accept_after"):
+        if isinstance(settings[key], float):  # seconds
+            samples = settings[key] / _interval(history, timed, key)
+            settings[key] = max(1, math.ceil(samples - 1e-6))
+    return settings
 
 
 def _within_specs(

@@ -1,5 +1,8 @@
 """One mode of a stream: its Phase I, and then its chart. A stream without `mode` has just one."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import compress
 from typing import Literal
 
 import msgspec
@@ -18,10 +21,17 @@ from .output import Charted, Learned, Output
 from .samples import Samples
 from .sampling_interval import SamplingInterval
 from .sections import Sections
-from .spec import Spec
-from .wording import interval_text
+from .spec import Spec, only_tuning_differs
+from .tuning import BASELINE, FILED, ORIGIN, Tuning
+from .wording import interval_text, retuned_text
 
 Phase = Literal["learning", "fitting", "monitoring"]
+
+
+def can_go_on(old: Mapping[str, str], new: Mapping[str, str], has_file_copy: bool) -> bool:
+    """Whether state that was built under settings with the `old` digests serves the `new` ones."""
+    file_removed = "baseline" in old and "baseline" not in new
+    return only_tuning_differs(old, new) and (has_file_copy or not file_removed)
 
 
 class Mode:
@@ -34,6 +44,7 @@ class Mode:
         "history",
         "rules",
         "spec",
+        "tuning",
     )
 
     def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter) -> None:
@@ -46,25 +57,43 @@ class Mode:
         )
         self.chart = self._new_chart(spec.baseline) if spec.baseline else None
         self.rules = AlarmRules(spec, self.events)
+        self.tuning = Tuning(spec.settings, fitter, timed)
         self._interval = SamplingInterval()
         self._relearning = False  # whether it gathers a new history while its chart goes on
         self._left_out = False  # whether the last sample was kept out of that history
 
     @property
     def phase(self) -> Phase:
-        if self.learning and self.history.full:
+        if self.room == 0:
             return "fitting"
         return "monitoring" if self.chart else "learning"
 
     @property
     def learning(self) -> bool:
-        """Whether it gathers a history: its first, or one at a new sampling interval."""
-        return self.chart is None or self._relearning
+        """Whether it gathers a history: its first, or one for a new interval or new settings."""
+        return self.chart is None or self._relearning or self.tuning.relearn
+
+    @property
+    def room(self) -> int | None:
+        """The most samples that it can take before it needs a new baseline. None is any number."""
+        left = self.tuning.left
+        if not self.learning:
+            return left
+        return self.history.room if left is None else min(left, self.history.room)
 
     @property
     def learned_baseline(self) -> core.Baseline | None:
         """None in Phase I, and for a baseline from a file."""
         return self.chart.baseline if self.chart and self.spec.baseline is None else None
+
+    def baselines(self) -> dict[str, core.Baseline]:
+        """Those that are saved with it, by the name of the section that each is in."""
+        held = {
+            BASELINE: self.learned_baseline,
+            FILED: self.spec.baseline,
+            ORIGIN: self.tuning.origin,
+        }
+        return {name: baseline for name, baseline in held.items() if baseline}
 
     @property
     def in_alarm(self) -> bool:
@@ -89,6 +118,30 @@ class Mode:
         """Have the full history fitted. Once that is done, an event says how it went."""
         finished = self.history.finished_fit()
         return self._after_fit(*finished, output) if finished else None
+
+    def end_retuning(self) -> TimedEvent | None:
+        """Have a chart with the new settings take over, if it is time and its baseline is there."""
+        fit = self.tuning.finished_fit() if self.tuning.left == 0 else None
+        if fit is None:
+            return None
+        time, offset = self.tuning.last
+        try:
+            baseline = fit.result()
+        except core.InputError as error:
+            text = f"goes on with its old limits, as it cannot apply its new settings: {error}"
+            return self.events.at("baseline_failed", time, offset, text, reason="retuned")
+        self._hand_over_to(baseline)
+        self._allow_for_interval()
+        if self.tuning.goes_back and not self.spec.baseline:
+            self.tuning.end()
+        needed = self.spec.config.phase1.samples if self.tuning.relearn else None
+        text = retuned_text(self.spec.mode, bool(self.spec.baseline), needed)
+        timed = self.events.at("baseline_ready", time, offset, text, reason="retuned")
+        timed.event.verdict = baseline.verdict
+        timed.event.lcl = baseline.lcl
+        timed.event.ucl = baseline.ucl
+        timed.event.findings = []
+        return timed
 
     def event(self, kind: Kind, at: Mark, text: str, reason: Reason | None) -> TimedEvent:
         """One that no chart is behind."""
@@ -135,31 +188,45 @@ class Mode:
         needed = self.history.room if self._relearning else None
         return interval_text(change.interval, interval.learned, levels_only, needed)
 
-    def learn_from(self, charted: Charted) -> None:
-        """Add to the new history those of these samples that were in control."""
-        samples = charted.samples
+    def note_charted(self, charted: Charted) -> None:
+        """For a chart that is to be replaced. A new history gets only the samples in control."""
+        if self.tuning.left is not None:
+            self.tuning.note_charted(charted.samples)
+        if not self.learning:
+            return
+        assert charted.stretch
+        samples, _, cycles = charted.stretch
         left_out = charted.points.alarm | (charted.points.score > 1)
         after_gap = samples.after_gap | np.r_[self._left_out, left_out[:-1]]
         self._left_out = bool(left_out[-1])
+        self.history.add_cycles(list(compress(cycles, (~left_out).tolist())))
         self.history.add_now(samples._replace(after_gap=after_gap).part(~left_out))
 
     def snapshot(self) -> Sections:
-        """All its state, but for `learned_baseline`, which never changes."""
+        """All its state, but for `baselines`, which seldom change."""
         sections = dict(self.chart.snapshot()) if self.chart else {}
         sections |= self.rules.snapshot()
+        sections |= self.tuning.snapshot()
         if self.rules.critical:  # where the console looks for the open alarm's event
             sections["raised"] = msgspec.msgpack.encode(self.rules.critical)
         if self.learning:
             sections |= self.history.snapshot()
-        if self._interval.present:
+        if self._interval.present or self.tuning.relearn:
             sections["interval"] = msgspec.msgpack.encode((self._interval, self._left_out))
         return sections
 
-    def restore(self, sections: Sections, learned_baseline: core.Baseline | None) -> None:
-        if learned_baseline:
-            self.chart = self._new_chart(learned_baseline)
-        if self.chart:
-            self.chart.restore(sections)
+    def restore(
+        self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
+    ) -> None:
+        """`digests` are of the settings that it was saved under, which `can_go_on` has allowed."""
+        self.tuning.restore(sections, baselines.get(ORIGIN))
+        if digests != self.spec.settings.digests:
+            self._restore_to_retune(sections, baselines, digests)
+        else:
+            if BASELINE in baselines:
+                self.chart = self._new_chart(baselines[BASELINE])
+            if self.chart:
+                self.chart.restore(sections)
         self.rules.restore(sections)
         self.note_specs()
         if "interval" in sections:
@@ -168,8 +235,34 @@ class Mode:
             )
         if self._interval.ratio != 1 or self._interval.changed:
             self._allow_for_interval()
-        if self.learning:
-            self.history.restore(sections)
+        self.history.restore(sections)
+        if not self.learning:
+            self.history.clear()
+
+    def _restore_to_retune(
+        self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
+    ) -> None:
+        if "monitor" not in sections:  # Phase I just goes on, unless there is now a file
+            return
+        old = baselines.get(BASELINE) or baselines.get(FILED)
+        if old:
+            self.chart = self._new_chart(old)
+            self.chart.restore(sections)
+            self._hand_over_to(self.spec.baseline or old)
+        elif self.chart:  # from one file to another, in a snapshot that has no copy of the first
+            with suppress(core.InputError):
+                self.chart.take_over(sections)
+        else:
+            raise ValueError("its baseline is missing")
+        self.tuning.begin(old, digests, self.chart.recent_times())
+
+    def _hand_over_to(self, baseline: core.Baseline) -> None:
+        old = self.chart
+        assert old
+        if baseline is not old.baseline:
+            self.chart = self._new_chart(baseline)
+            self.chart.take_over(old)
+            self.note_specs()
 
     def _allow_for_interval(self) -> bool:
         """True if the chart can. A baseline from a file is not learned again: the file decides."""
@@ -193,7 +286,11 @@ class Mode:
                 f"could not learn a baseline: {error} Trying again on the next {count:,} {units}."
             )
             return self.events.at_sample("baseline_failed", history, count - 1, text)
-        self.chart = self._new_chart(baseline, follows_history=True)
+        if self.chart and self.chart.in_alarm:  # a smaller `phase1.samples` has filled the history
+            self._hand_over_to(baseline)
+        else:
+            self.chart = self._new_chart(baseline, follows_history=True)
+        self.tuning.end()
         self.note_specs()
         self._interval.note_learned()
         self._allow_for_interval()

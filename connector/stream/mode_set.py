@@ -5,6 +5,7 @@ do. The sections of each other mode begin with `mode/NAME/`.
 """
 
 from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 import msgspec
 import structlog
@@ -15,14 +16,15 @@ from ..broker.client import Partition
 from .events import TimedEvent
 from .history import Fitter
 from .machine.items import ModeChange
-from .mode import Mode
+from .mode import Mode, can_go_on
 from .output import Output
 from .sections import Sections
 from .spec import Spec
+from .tuning import FILED
 
 log = structlog.get_logger()
+T = TypeVar("T")
 
-BASELINE = "baseline"  # the name of the section that holds a learned one
 INDEX = "mode_index"
 RESTING = "mode/"  # begins the name of each section of a mode that waits
 
@@ -58,6 +60,9 @@ class ModeSet:
         from_file = bool(self._spec.settings.mode_baselines)
         return from_file or any(mode.chart for mode in self._known.values())
 
+    def named(self, name: str | None) -> Mode:
+        return self.present if name is None else self._known[name]
+
     def change(self, change: ModeChange) -> list[TimedEvent]:
         """Go over to another mode. Returns the events that this causes."""
         old = self.present
@@ -91,17 +96,23 @@ class ModeSet:
         text = f"has learned mode {at.mode}, and is watched"
         return [outcome, mode.event("resumed", at, text, "new_mode")]
 
-    def learned_baselines(self) -> dict[str, core.Baseline]:
+    def baselines(self) -> dict[str, core.Baseline]:
         """By the name of the section that each is saved in."""
         return {
-            prefix + BASELINE: baseline
+            prefix + name: baseline
             for prefix, mode in self._prefixed()
-            if (baseline := mode.learned_baseline)
+            for name, baseline in mode.baselines().items()
         }
+
+    def cancel_fits(self) -> None:
+        for _, mode in self._prefixed():
+            mode.history.cancel_fit()
+            mode.tuning.cancel_fit()
 
     def forget_offsets(self) -> None:
         for _, mode in self._prefixed():
             mode.history.forget_offsets()
+            mode.tuning.forget_offsets()
         self._resting.clear()
 
     def snapshot(self) -> Sections:
@@ -112,28 +123,27 @@ class ModeSet:
             sections |= mode.snapshot() if mode is self.present else self._resting_sections(name)
         return sections
 
-    def restore(self, sections: Sections, baselines: Mapping[str, core.Baseline]) -> None:
-        """A mode whose settings have changed starts again, and the others go on."""
+    def restore(
+        self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
+    ) -> None:
+        """`digests` are of the stream's settings when it was saved. Each mode has its own."""
         if not self._spec.config.mode:
-            self.present.restore(sections, baselines.get(BASELINE))
+            self.present.restore(sections, baselines, digests)
             return
         index = msgspec.msgpack.decode(sections[INDEX], type=ModeIndex)
-        for name, digests in index.digests.items():
+        for name, own_digests in index.digests.items():
             self._switch(name)
-            if digests != self.present.spec.settings.digests:
+            prefix = index.prefix(name)
+            if not can_go_on(
+                own_digests, self.present.spec.settings.digests, prefix + FILED in sections
+            ):
                 log.warning(
                     "a mode starts again, as its settings changed",
                     stream=self._spec.name,
                     mode=name,
                 )
                 continue
-            prefix = index.prefix(name)
-            own = {
-                key.removeprefix(prefix): data
-                for key, data in sections.items()
-                if key.startswith(prefix)
-            }
-            self.present.restore(own, baselines.get(prefix + BASELINE))
+            self.present.restore(_under(prefix, sections), _under(prefix, baselines), own_digests)
         self._switch(index.present)
 
     def _switch(self, name: str | None) -> None:
@@ -165,3 +175,7 @@ class ModeSet:
         index = self._index()
         for name, mode in self._known.items():
             yield index.prefix(name), mode
+
+
+def _under(prefix: str, named: Mapping[str, T]) -> dict[str, T]:
+    return {key.removeprefix(prefix): one for key, one in named.items() if key.startswith(prefix)}

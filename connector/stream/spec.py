@@ -25,6 +25,8 @@ _SHAPING_SINCE_2 = (
     *("given", "floor", "frozen_after", "conditions", "adaptation"),
     *("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
 )
+# The parts of `digests` that can change while a stream keeps its state.
+_TUNING = ("target", "chart", "phase1", "baseline")
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
 _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 
@@ -85,6 +87,11 @@ class StreamSettings:
                 _file_digests[self.baseline] = _baseline_digest(self.baseline)
             digests["baseline"] = _file_digests[self.baseline]
         return digests
+
+
+def only_tuning_differs(old: Mapping[str, str], new: Mapping[str, str]) -> bool:
+    """Whether settings with these two `digests` chart the same samples."""
+    return all(old.get(key) == new.get(key) for key in {*old, *new} if key not in _TUNING)
 
 
 def _baseline_digest(baseline: Baseline) -> str:

@@ -13,7 +13,7 @@ from .charting import Charting
 from .events import StreamEvent
 from .history import Fitter, fit_at_once
 from .liveness import Liveness, PartitionView
-from .mode import Phase
+from .mode import Mode, Phase
 from .orders import Command, Refusal, Shelf, check_acceptable
 from .output import Output, Rejected
 from .reader import Reader
@@ -90,8 +90,12 @@ class Stream:
         return self._charting.modes.present.learned_baseline
 
     def learned_baselines(self) -> dict[str, core.Baseline]:
-        """Those of all its modes, by the name of the section that each is saved in."""
-        return self._charting.modes.learned_baselines()
+        """Those that its modes save, by the name of the section that each is in."""
+        return self._charting.modes.baselines()
+
+    def mode(self, name: str | None) -> Mode:
+        """One that it has been in. None is the present one."""
+        return self._charting.modes.named(name)
 
     def take(self, arrivals: Sequence[Arrival], output: Output, now: float = 0.0) -> None:
         self.take_all({self: arrivals}, output, now)
@@ -125,7 +129,7 @@ class Stream:
         return self._charting.advance(output)
 
     def cancel_fit(self) -> None:
-        self._charting.modes.present.history.cancel_fit()
+        self._charting.modes.cancel_fits()
 
     def confirm_alarm(self, position: int, read_all: bool, now: float, output: Output) -> bool:
         """After a restore, make what was announced fit the chart. False if it is too soon to tell.
@@ -192,7 +196,7 @@ class Stream:
         self._charting.forget_offsets()
 
     def snapshot(self) -> Sections:
-        """All its state, but for `learned_baselines`, which never change."""
+        """All its state, but for `learned_baselines`, which seldom change."""
         return {**self._sampler.snapshot(), **self._charting.snapshot()}
 
     def restore(
@@ -201,12 +205,16 @@ class Stream:
         learned_baselines: Mapping[str, core.Baseline],
         offset: int,
         heard_at: float,
+        digests: Mapping[str, str] | None = None,
     ) -> None:
-        """Raises `KeyError`, `ValueError` or `msgspec.DecodeError` if the parts do not fit."""
+        """`digests` are of the settings that it was saved under, if those may have been others.
+
+        Raises `KeyError`, `ValueError` or `msgspec.DecodeError` if the parts do not fit.
+        """
         self._offset = offset
         self.note_heard(heard_at)
         self._sampler.restore(sections)
-        self._charting.restore(sections, learned_baselines)
+        self._charting.restore(sections, learned_baselines, digests or self.spec.settings.digests)
 
     @property
     def _liveness(self) -> Liveness:

@@ -270,3 +270,14 @@ def _with_unit(number: str, unit: str | None) -> str:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def retuned_text(mode: str | None, from_file: bool, needed: int | None) -> str:
+    """`needed` is the length of a new history, if the new settings call for one."""
+    where = f" in mode {mode}" if mode else ""
+    if from_file:
+        return f"is charted with its new baseline file{where}."
+    text = f"is charted with its new settings{where}, by limits worked out from its baseline."
+    if needed:
+        text += f" They take full effect once it has learned from {needed:,} samples in control."
+    return text

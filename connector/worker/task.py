@@ -271,7 +271,7 @@ class Task:
         self.committed = position
 
     def abandon(self) -> None:
-        for stream in self._fitting:
+        for stream in self.streams.values():
             stream.cancel_fit()
 
     def _elsewhere(self, stream: Stream) -> bool:

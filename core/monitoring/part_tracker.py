@@ -8,11 +8,12 @@ from ..compiling.stacks import Fleet
 from ..diagnosis.part_suspects import Change, lasting_shifts, new_normal, out_of_limits
 from ..diagnosis.suspects import Suspect
 from ..points import Event
+from .acceptance import ProcessState
 from .alarm import end_alarm
 from .kernel import Point
 from .lookback import Lookback
 from .parts import STEADY_AFTER, PartStream, part_score, part_stream
-from .tracker import Review, Tracker
+from .tracker import NOTHING, WELL_KNOWN, Review, Tracker
 from .worsening import Yardstick
 
 _EVIDENCE = ("forecast", "ewma", "against", "shifted")
@@ -83,6 +84,15 @@ class PartTracker(Tracker[PartStream]):
         variables = self.slot.state.variables
         variables["normal"] += by
         variables["target"] += by
+
+    def normal_state(self) -> ProcessState:
+        mean = self.slot.state.variables["normal"].copy()
+        return ProcessState(WELL_KNOWN, False, mean, NOTHING, NOTHING)
+
+    def take_normal(self, normal: ProcessState) -> None:
+        variables = self.slot.state.variables
+        variables["normal"] = normal.mean
+        variables["target"] = normal.mean
 
     def yardstick(self) -> Yardstick:
         variables = self.slot.state.variables

@@ -47,8 +47,11 @@ class SavedState(NamedTuple):
         return np.concatenate([[self.seen], self.fields, self.recent.ravel(), lengths, *varying])
 
     @classmethod
-    def parse(cls, flat: Floats, like: "SavedState", mark: int) -> "SavedState":
-        """`like` is any state of the same baseline. Raises `ValueError`, with the cause."""
+    def parse(cls, flat: Floats, like: "SavedState", mark: int | None) -> "SavedState":
+        """`like` is any state of the same baseline. Without a `mark`, any baseline's will do.
+
+        Raises `ValueError`, with the cause.
+        """
         ends = np.cumsum([1, len(like.fields), like.recent.size, _VARYING_PARTS])
         if len(flat) == ends[-2]:  # version 1
             flat = np.concatenate([flat, np.zeros(_VARYING_PARTS)])
@@ -61,7 +64,7 @@ class SavedState(NamedTuple):
             raise OtherBaseline
         if len(stamp) and stamp[0] != VERSION:
             raise ValueError(f"it has version {stamp[0]:g}, and this release reads up to {VERSION}")
-        if len(stamp) and stamp.tolist() != [VERSION, mark]:
+        if len(stamp) and mark is not None and stamp.tolist() != [VERSION, mark]:
             raise OtherBaseline
         if not is_count(seen):
             raise ValueError(f"it has seen {seen[0]:g} rows")

@@ -18,6 +18,7 @@ from .lookback import Lookback
 from .worsening import Yardstick
 
 NOTHING = np.zeros(0)
+WELL_KNOWN = 2000  # rows, that a normal which is handed over is taken to rest on
 _REPEATS = ("sensors.reading", "sensors.count")
 
 
@@ -63,6 +64,14 @@ class Tracker(ABC, Generic[Stream]):
     @abstractmethod
     def move_normal(self, by: Floats) -> None:
         """Straight after `accept`: raise each variable's normal by so much."""
+
+    @abstractmethod
+    def normal_state(self) -> ProcessState:
+        """Its present normal, for another tracker to take. An unknown scatter is empty."""
+
+    @abstractmethod
+    def take_normal(self, normal: ProcessState) -> None:
+        """On a new tracker, start from this normal in place of the baseline's."""
 
     @abstractmethod
     def yardstick(self) -> Yardstick:
@@ -146,6 +155,15 @@ class JointTracker(Tracker[Stream]):
 
     def yardstick(self) -> Yardstick:
         return Yardstick.of_process(self.normal())
+
+    def normal_state(self) -> ProcessState:
+        mean, same, lagged = self.normal()
+        return ProcessState(WELL_KNOWN, False, mean, same, 2 * (same - lagged))
+
+    def take_normal(self, normal: ProcessState) -> None:
+        if not normal.covariance.size:
+            normal = self.normal_state()._replace(mean=normal.mean)
+        self.adopt(normal, normal.mean)
 
     def saved_repeats(self) -> Floats:
         return np.concatenate(self.slot.fields(_REPEATS))

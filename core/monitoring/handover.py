@@ -1,0 +1,78 @@
+"""Handing a running chart over to a monitor with another baseline, as after a change of settings.
+
+If only the limits differ, the whole state is copied. Otherwise the new tracker takes the old one's
+normal, and its charts are brought up to date by charting the last rows again.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..baseline import Baseline
+from .tracker import NOTHING, Tracker
+
+_MEASURES = ("mean", "covariance", "level_covariance", "forecast_covariance")
+_NEVER = 2**31 - 1  # rows
+
+
+def charts_the_same(old: Baseline, new: Baseline) -> bool:
+    """Whether their charts get the same rows, so that a normal of one can be the other's."""
+    return (old.watched, old.given, old.differenced) == (new.watched, new.given, new.differenced)
+
+
+def has_same_state(old: Tracker[Any], new: Tracker[Any]) -> bool:
+    """Whether each saved value of one means the same to the other."""
+    return (
+        old.baseline.method == new.baseline.method
+        and old.saved_fields == new.saved_fields
+        and charts_the_same(old.baseline, new.baseline)
+        and all(_is_same(old.baseline, new.baseline, name) for name in _MEASURES)
+    )
+
+
+def pass_normal(old: Tracker[Any], new: Tracker[Any]) -> None:
+    """Give a new tracker what the old one has accepted or followed.
+
+    Where the baselines' own means differ, a person has set a new target, and that holds.
+    """
+    normal = old.normal_state()
+    kept = old.baseline.mean == new.baseline.mean
+    if not kept.any() or np.array_equal(normal.mean, old.baseline.mean):
+        return
+    same_method = old.baseline.method == new.baseline.method
+    if same_method and kept.all() and len(accepted := old.saved_acceptance()):
+        new.resume(new.saved_values(), accepted)
+        return
+    if same_method and not _is_same(old.baseline, new.baseline, "covariance"):
+        normal = normal._replace(covariance=NOTHING, steps=NOTHING)
+    new.take_normal(normal._replace(mean=np.where(kept, normal.mean, new.baseline.mean)))
+
+
+def rows_to_repeat(recent: Floats, alarm_age: int, window: int) -> Floats:
+    """The last rows. In an old alarm they come several times, so that slow charts catch up."""
+    count = max(len(recent), min(alarm_age, 3 * window))
+    return last_rows(np.tile(recent, (count // len(recent) + 1, 1)), count)
+
+
+def last_rows(rows: Floats, count: int) -> Floats:
+    """Exactly so many, with missing values before them if there are too few."""
+    return np.concatenate([np.full((count, rows.shape[1]), np.nan), rows])[-count:]
+
+
+@contextmanager
+def alarm_held(tracker: Tracker[Any], raised: bool) -> Iterator[None]:
+    """Within this, no score raises or clears the tracker's alarm."""
+    rule = tracker.slot.state.alarm
+    usual = rule.min_duration, rule.clear_after
+    rule.raised = raised
+    rule.min_duration = rule.clear_after = _NEVER
+    yield
+    rule = tracker.slot.state.alarm
+    rule.min_duration, rule.clear_after = usual
+
+
+def _is_same(old: Baseline, new: Baseline, field: str) -> bool:
+    return np.array_equal(getattr(old, field), getattr(new, field))
