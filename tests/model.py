@@ -3,7 +3,7 @@
 The topic `steady` meets crashes, rebalances, outages, junk and wrong clocks, so its streams must
 give what an undisturbed run does. One is a press that stops, changes recipe and works in cycles.
  `holed` also loses messages and has points refused. `edited` has
-its config changed, removed and put back, and its streams reset, shelved and accepted.
+its config changed, retuned, removed and put back, and its streams reset, shelved and accepted.
 """
 
 import json
@@ -27,7 +27,7 @@ from driftline.connector.stream.output import Output
 from driftline.connector.stream.stream import Stream
 from driftline.core import fit
 from tests.servers import START
-from tests.simulation import Crash, World, crash_at
+from tests.simulation import QUICK, Crash, World, crash_at
 
 PHASE1 = {"samples": 60}
 GOOD = {
@@ -56,6 +56,9 @@ GOOD = {
 MISTAKES = [
     {**GOOD, "edited": {**GOOD["edited"], "variables": ["aa", "bb"]}},
     {**GOOD, "lots": {**GOOD["lots"], "variables": {"a": "b", "b": "a"}}},
+    {**GOOD, "edited": {**GOOD["edited"], "chart": {**QUICK, "width": 6, "min_duration": "3s"}}},
+    {**GOOD, "edited": {**GOOD["edited"], "chart": {**QUICK, "smoothing": 0.2}}},
+    {**GOOD, "edited": {**GOOD["edited"], "target": {"mean": [0.1, 0]}}},
     {name: entry for name, entry in GOOD.items() if name != "edited"},
     {name: entry for name, entry in GOOD.items() if entry["topic"] != "edited"},
 ]
@@ -210,7 +213,7 @@ class Model:
 
     def reload(self):
         """Of one worker, as in a rolling deploy. Those that start later get it too."""
-        self.world.configure(self.chance.choice([GOOD] * 3 + MISTAKES))
+        self.world.configure(self.chance.choice([GOOD] * 4 + MISTAKES))
         if self.workers:
             self.chance.choice(self.workers).reconfigure(self.world.catalog)
 
@@ -358,8 +361,11 @@ class Model:
                     alarm = None
         commands = Counter((e["stream"], e["note"]) for e in self.world.events() if "by" in e)
         assert set(commands.values()) <= {1}, "a command was carried out twice"
-        learned = self.world.kinds("edited").count("baseline_ready")
-        assert learned == 1, "a baseline was lost"
+        ready = [e for e in self.world.events("edited") if e["kind"] == "baseline_ready"]
+        assert sum("reason" not in e for e in ready) == 1, "a baseline was lost"
+        tasks = [task for worker in self.workers for task in worker.assignment.tasks.values()]
+        [edited] = [task.streams["edited"] for task in tasks if "edited" in task.streams]
+        assert edited.learned_baseline.ucl == ready[0]["ucl"], "a change was not taken back"
 
     def check_state_is_bounded(self):
         """Once the displaced state has had its time, only what the streams use is left."""

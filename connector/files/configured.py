@@ -73,14 +73,43 @@ def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
             "knows nothing of that. Put the key back, or fit again."
         )
     if keys := list(overruled(stream, baseline)):
-        from ..logs import logger  # slow to import, and seldom needed by `check`
-
-        logger().warning(
+        _warn(
+            name,
             f"{stream.baseline} was fitted with another {listed(keys)}, and the file "
             "decides. Fit again to apply the config.",
-            stream=name,
+        )
+    for key, samples in durations(stream, baseline).items():
+        _warn(
+            name,
+            f"{key} is a duration, but {stream.baseline} decides, and it has {samples:,.0f} "
+            f"sample{'s' * (samples != 1)} for that. If the file was fitted with another "
+            "duration, fit again.",
         )
     return baseline
+
+
+def _warn(name: str, text: str) -> None:
+    from ..logs import logger  # slow to import, and seldom needed by `check`
+
+    logger().warning(text, stream=name)
+
+
+def durations(stream: StreamConfig, baseline: Baseline) -> dict[str, float]:
+    """For each key that the stream gives as a duration, the number of samples that the file has.
+
+    They cannot be compared, since a baseline does not know its sampling interval.
+    """
+    in_file = {
+        "false_alarm_every": baseline.arl,
+        "min_duration": baseline.min_duration,
+        "memory": getattr(baseline.adaptation, "memory", None),
+        "accept_after": getattr(baseline.adaptation, "accept_after", None),
+    }
+    return {
+        f"chart.{key}": samples
+        for key, samples in in_file.items()
+        if samples and isinstance(getattr(stream.chart, key), float)
+    }
 
 
 def overruled(stream: StreamConfig, baseline: Baseline) -> Iterator[str]:

@@ -89,18 +89,16 @@ def choose(
     except Damaged as error:
         choice.discard(error)
         present = None
+    exact = _displaced_under(identity, choice)
     if present and is_reset(present):
         choice.ended = "it was reset"
         choice.was_reset = True
-    elif (present and present.identity == identity) or (
-        present and _serves(present, identity) and not _displaced_under(identity, choice)
-    ):
+    elif present and (present.identity == identity or (_serves(present, identity) and not exact)):
         choice.snapshot = present
     elif present:
         choice.ended = _change(present.identity, identity)
         choice.displaced[present.identity.digest()] = Displaced(now, present)
 
-    exact = _displaced_under(identity, choice)
     serving = [key for key, kept in choice.displaced.items() if _serves(kept.snapshot, identity)]
     if exact and choice.snapshot:
         del choice.displaced[exact]

@@ -47,7 +47,7 @@ class SnapshotWriter:
         self._growing: dict[str, tuple[bytearray, list[str]]] = {}
 
     def note_restored(self, stream: Stream, saved: Snapshot) -> None:
-        """The baselines that the stream has learned are those in this snapshot, and so are stored."""
+        """The stream's learned baselines are those in this snapshot, and so are stored already."""
         for name, baseline in stream.learned_baselines().items():
             if name.rpartition("/")[2] == BASELINE and name in saved.sections:
                 self._baselines[baseline] = saved.sections[name]

@@ -3,11 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from structlog.testing import capture_logs
 
 from driftline.connector.config.model import Config
 from driftline.connector.errors import UserError
 from driftline.connector.files.baselines import read_baseline, read_file, to_plain, write_baseline
-from driftline.connector.files.configured import overruled
+from driftline.connector.files.configured import load_baselines, overruled
 from driftline.connector.routing.catalog import Catalog
 from driftline.core import Cycle, Monitor, fit
 from tests import weather
@@ -154,6 +155,7 @@ def test_version_2_gives_back_the_same_bits(tmp_path, settings):
         ({"given": "ambient", "memory": 100, "accept_after": 50}, {"mean": MEAN, "V": V}, []),
         ({"memory": "7d", "accept_after": "8h"}, {}, []),
         ({"given": [], "memory": 99}, {}, ["chart.given", "chart.memory"]),
+        ({"min_duration": 3}, {}, ["chart.min_duration"]),
         ({"accept_after": "never"}, {}, ["chart.accept_after"]),
         ({}, {"mean": [1, 2, 3], "std": [1, 1, 1]}, ["target.mean", "target.covariance"]),
     ],
@@ -161,6 +163,17 @@ def test_version_2_gives_back_the_same_bits(tmp_path, settings):
 def test_the_keys_that_a_file_overrules_are_named(adaptive, chart, target, keys):
     config = catalog(adaptive, chart={"method": "adaptive", **chart}, target=target).config
     assert list(overruled(config.streams["s"], adaptive)) == keys
+
+
+def test_a_duration_beside_a_file_is_not_passed_over_in_silence(adaptive, tmp_path):
+    write_baseline(adaptive, tmp_path / "b.yaml")
+    periods = ("false_alarm_every", "min_duration", "memory", "accept_after")
+    chart = {"method": "adaptive", **dict.fromkeys(periods, "30s")}
+    config = catalog(adaptive, chart=chart, baseline=tmp_path / "b.yaml").config
+    with capture_logs() as logs:
+        load_baselines(config)
+    assert [entry["event"].split()[0] for entry in logs] == [f"chart.{key}" for key in periods]
+    assert "it has 1 sample for that" in logs[1]["event"]
 
 
 def test_a_file_with_given_overrules_a_target_that_it_was_not_fitted_with(adaptive):

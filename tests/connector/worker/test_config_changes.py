@@ -4,14 +4,14 @@ import pytest
 
 from driftline.connector.cli.restarts import print_restarts
 from driftline.connector.state.topic import StateTopic
-from tests.simulation import QUICK, World, faulty
+from tests.simulation import World, faulty
 
 DATA = faulty(1)
 IN_ALARM = ["baseline_ready", "raised"]
 GOOD = {"one": {}, "other": {"topic": "one", "where": {"z": "1"}}}
 MISTAKES = {
     "a typo": {**GOOD, "one": {"variables": ["a", "bb"]}},
-    "a chart": {**GOOD, "one": {"chart": {**QUICK, "smoothing": 0.1}}},
+    "an order": {**GOOD, "one": {"variables": ["b", "a"]}},
     "removed": {"other": GOOD["other"]},
     "its topic removed": {"elsewhere": {}},
 }
@@ -93,7 +93,7 @@ def test_two_configs_that_take_turns_each_keep_what_they_learned():
     world = World(GOOD)
     data = faulty(1, 1200)
     for turn in range(8):
-        world.configure(MISTAKES["a chart"] if turn % 2 else GOOD)
+        world.configure(MISTAKES["an order"] if turn % 2 else GOOD)
         world.send("one", data[150 * turn : 150 * turn + 150])
         world.settle(worker := world.worker())
         world.kill(worker)
@@ -104,7 +104,7 @@ def test_two_configs_that_take_turns_each_keep_what_they_learned():
 def test_many_mistakes_in_a_row_keep_the_baseline_and_bounded_state(alarmed):
     world, worker = alarmed
     for number in range(9):
-        reload(world, worker, {"one": {"phase1": {"samples": 300 + number}}})
+        reload(world, worker, {"one": {"variables": {"a": "a", f"b{number}": "b"}}})
         world.send("one", [DATA[350 + number]])
         world.settle(worker)
     assert sum(key.startswith("displaced") for key in keys(world)) == 5
@@ -114,7 +114,7 @@ def test_many_mistakes_in_a_row_keep_the_baseline_and_bounded_state(alarmed):
 
 def test_a_reset_also_forgets_what_was_displaced(alarmed):
     world, worker = alarmed
-    reload(world, worker, MISTAKES["a chart"])
+    reload(world, worker, MISTAKES["an order"])
     world.reset("one")
     reload(world, worker, GOOD)
     assert world.kinds() == [*IN_ALARM, "cleared"]
