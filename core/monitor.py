@@ -284,20 +284,23 @@ class Monitor:
         new = Monitor(self.baseline)
         if old.baseline.names != self.baseline.names:  # other summaries of the same cycles
             saved = new._saved()._replace(seen=saved.seen)
-        recent = handover.last_rows(saved.recent, self.window)
         if keep_normal and handover.has_same_state(old._tracker, new._tracker):
-            return saved._replace(recent=recent)
+            return saved._replace(recent=handover.last_rows(saved.recent, self.window))
         alike = handover.charts_the_same(old.baseline, self.baseline)
         if alike and keep_normal:
             handover.pass_normal(old._tracker, new._tracker)
+        samples = saved.recent[:, : len(self.baseline.names)]
         new.allow_accepting(False)
         with handover.alarm_held(new._tracker, old.alarm):
-            new.update(handover.rows_to_repeat(saved.recent, old._lookback.alarm_age, self.window))
-        own = new._saved()._replace(seen=saved.seen, recent=recent, worsening=NOTHING)
+            new.update(handover.rows_to_repeat(samples, old._lookback.alarm_age, self.window))
+        own = new._saved()._replace(seen=saved.seen, worsening=NOTHING)
         if not alike:
             return own
-        repeats = saved.repeats if len(saved.repeats) == len(own.repeats) else own.repeats
-        return own._replace(repeats=repeats, given=saved.given, alarm_rows=saved.alarm_rows)
+        return own._replace(
+            repeats=saved.repeats if len(saved.repeats) == len(own.repeats) else own.repeats,
+            given=saved.given if len(saved.given) == len(own.given) else own.given,
+            alarm_rows=saved.alarm_rows,
+        )
 
     def _saved(self) -> SavedState:
         lookback = self._lookback

@@ -148,7 +148,7 @@ def _in_proportion(
 
 def _scaled(real: Any, before: Any, after: Any, name: str) -> Any:
     """The same for one field, of any type. Sizes change by a ratio, and others by a difference."""
-    if name in _FACTS:
+    if name in _FACTS or (real is None and before is not None):  # or an earlier release lacked it
         return real
     if is_dataclass(real) and not isinstance(real, type) and before and after:
         parts = {
