@@ -137,6 +137,7 @@ def _change(old: Identity, new: Identity | None) -> str:
 def what_changed(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     """In words, from the digests of two settings."""
     changed = [key for key in sorted({*old, *new}) if old.get(key) != new.get(key)]
-    if ("baseline" in old) != ("baseline" in new):  # a file stands in for the other three
-        changed = [key for key in changed if key not in ("chart", "phase1", "target")]
+    if ("baseline" in old) != ("baseline" in new):  # a file stands in for these
+        changed = [key for key in changed if key not in ("chart", "phase1", "target", "unwatched")]
+    changed = ["`alarm` keys" if key == "unwatched" else key for key in changed]
     return f"its {listed(changed or ['entry'])} changed"

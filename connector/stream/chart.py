@@ -149,6 +149,7 @@ class StreamChart:
     def take_over(self, old: "StreamChart | Sections") -> None:
         """As `Monitor.take_over`, from a chart with another baseline, or from its snapshot."""
         if isinstance(old, StreamChart):
+            self._monitor.restore_ignored_offsets(old._monitor.ignored_offsets())
             self._monitor.take_over(old._monitor)
             self._times = self._ring(old.recent_times())
             self._onsets = old._onsets

@@ -26,7 +26,7 @@ _SHAPING_SINCE_2 = (
     *("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
 )
 # The parts of `digests` that can change while a stream keeps its state.
-_TUNING = ("target", "chart", "phase1", "baseline")
+_TUNING = ("target", "chart", "phase1", "unwatched", "baseline")
 _file_digests: WeakKeyDictionary[Baseline, str] = WeakKeyDictionary()
 _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 

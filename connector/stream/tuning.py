@@ -10,6 +10,7 @@ add up over many changes, and a change that is taken back gives the very same ba
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -170,25 +171,30 @@ def _can_retune(config: StreamConfig, origin: core.Baseline) -> bool:
 def _needs_history(config: StreamConfig, origin: core.Baseline) -> bool:
     """Whether the config asks for something that only real samples can tell well."""
     chart = config.chart
-    differenced = set(origin.differenced) & set(config.variables)
-    if isinstance(chart.difference, list):
-        wanted = set(chart.difference)
-    elif chart.difference == "auto":
-        wanted = differenced
-    else:
-        wanted = set(config.variables) - set(chart.given) if chart.difference else set()
-    new_target = any(key.startswith("target.") for key in overruled(config, origin))
+    differenced = set(origin.differenced) & set(config.variables) - set(config.unwatched)
+    new_target = any("target" in key.split(".") for key in overruled(config, origin))
     return (
         chart.method != origin.method
         or set(chart.given) != set(origin.given)
-        or wanted != differenced
-        or (new_target and not _charts_variables(config, origin))
+        or not set(origin.unwatched) <= set(config.unwatched)
+        or (chart.difference != "auto" and set(config.differenced) != differenced)
+        or (new_target and _target_settings(config, origin) is None)
     )
 
 
-def _charts_variables(config: StreamConfig, origin: core.Baseline) -> bool:
-    """Whether it charts the variables themselves, so that their targets are its own."""
-    return not origin.cycles and list(origin.watched) == list(config.variables)
+def _target_settings(config: StreamConfig, origin: core.Baseline) -> dict[str, Any] | None:
+    """The config's targets for what the origin charts. None if that takes a history to tell."""
+    mean = config.target.mean
+    matrix = config.target.matrix()
+    levels = set(origin.watched) - set(origin.differenced)
+    if origin.cycles or not set(config.targets) <= levels or (origin.given and (mean or matrix)):
+        return None
+    own = origin.watched_columns
+    return {
+        "mean": np.array(mean)[own] if mean else None,
+        "covariance": np.array(matrix)[np.ix_(own, own)] if matrix else None,
+        "targets": config.targets,
+    }
 
 
 def _retune(
@@ -201,8 +207,7 @@ def _retune(
         del settings[key]
     if set(origin.differenced) == set(origin.watched) and origin.traits.joint:
         settings["charts"] = [name for name in settings["charts"] if name != "level"]
-    if _charts_variables(config, origin):
-        settings |= {"mean": config.target.mean, "covariance": config.target.matrix()}
+    settings |= _target_settings(config, origin) or {}
     try:
         return core.retune(origin, **settings)
     except np.linalg.LinAlgError as error:

@@ -147,7 +147,8 @@ class _StreamRestore:
             announced.forget_offsets()
         saved = choice.snapshot
         foreign = saved and start.is_foreign(saved.topic_id, saved.offset)
-        if state and state.counted_repeats and (start.lost or foreign or choice.ended):
+        changed = choice.ended or (saved and saved.identity != identity)
+        if state and state.counted_repeats and (start.lost or foreign or changed):
             announced.forget_offsets()  # a count holds only if the same events come again
         return announced
 

@@ -8,23 +8,28 @@ baseline changes in the same proportion. Whatever the two fits agree on stays ex
 Another method has nothing to be in proportion to, and so gets the stand-in's own limits.
 """
 
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import signal
 
 from ..arrays import Floats
 from ..baseline import Baseline, Limits
+from ..methods.adaptive import default_memory
 from ..settings import CHARTS, Settings
 from ..stats.series import components
 from .phase1 import fit
 
 _LONGEST = 20_000  # rows of a stand-in
 _MOST_PERSISTENT = 0.999
+_WHAT_IS_CHARTED = ("names", "given", "unwatched", "differenced")
 # What only the real history can tell.
 _FACTS = (
-    *("names", "given", "differenced", "conditions", "cycles", "samples", "frozen_after"),
+    *_WHAT_IS_CHARTED,
+    *("conditions", "cycles", "samples", "frozen_after"),
     *("last_row", "ends_history", "outliers", "findings", "back_test"),
 )
 
@@ -33,17 +38,19 @@ def retune(
     baseline: Baseline,
     mean: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
+    targets: Mapping[str, float] | None = None,
     **settings: Any,
 ) -> Baseline:
     """The baseline as `fit` would about have made it with other settings.
 
-    What is charted stays the same, so `given` and `difference` cannot change. A baseline without a
-    covariance, as that of `individuals` is, must keep its method.
+    What is charted stays the same, so there is no `given`, `unwatched` or `difference`. A baseline
+    without a covariance, as that of `individuals` is, must keep its method.
 
     Args:
         baseline: What `fit` gave.
-        mean: A new target μ for the watched variables. Left out, or where it is NaN, μ stays.
+        mean: A new target μ for the watched variables. Left out, μ stays.
         covariance: A new target V for them. Left out, V stays.
+        targets: In place of `mean`, the targets of some of them. Left out, they stay.
         settings: As for `fit`.
 
     Raises:
@@ -55,10 +62,18 @@ def retune(
     >>> bool(lax.ucl > strict.ucl and (lax.mean == strict.mean).all())
     True
     """
-    target = np.full(len(baseline.mean), np.nan) if mean is None else np.array(mean, dtype=float)
-    center = np.where(np.isnan(target) | baseline.stepwise, baseline.mean, target)
-    rows = center + _stand_in(baseline)
+    center = (
+        baseline.mean if mean is None else np.where(baseline.stepwise, 0, np.array(mean, float))
+    )
+    if targets:
+        center = np.array([targets.get(*own) for own in zip(baseline.watched, center, strict=True)])
     same_method = settings.get("method", "calibrated") == baseline.method
+    count = min(baseline.samples, _LONGEST)
+    if same_method and baseline.traits.follows:
+        # Its limits come from the tail of the history's own scores, which is noisy in a short one.
+        count = _LONGEST
+        settings["memory"] = settings.get("memory") or default_memory(baseline.samples)
+    rows = center + _stand_in(baseline, count)
     own_covariance = _target_covariance(baseline)
     after = fit(
         rows,
@@ -78,6 +93,7 @@ def retune(
         changed,
         **{name: getattr(baseline, name) for name in _FACTS},
         mean=center,
+        targets=baseline.targets if targets is None else dict(targets),
         level=baseline.level + (center - baseline.mean),
         configured_mean=baseline.configured_mean if mean is None else after.configured_mean,
     )
@@ -85,17 +101,16 @@ def retune(
     return retuned
 
 
-def _stand_in(baseline: Baseline) -> Floats:
+def _stand_in(baseline: Baseline, count: int) -> Floats:
     """Rows about zero that scatter, and follow each other, as the history's charted rows did."""
-    count = min(baseline.samples, _LONGEST)
     rows = np.random.default_rng(0).standard_normal((count, len(baseline.watched)))
     if not baseline.traits.joint:
         return np.asarray((rows - rows.mean(axis=0)) / rows.std(axis=0) * baseline.std)
     persistence, weights = components(baseline.history_covariance, baseline.lag_covariance)
     persistence = persistence.clip(-_MOST_PERSISTENT, _MOST_PERSISTENT)
     rows[1:] *= np.sqrt(1 - persistence**2)
-    for t in range(1, count):
-        rows[t] += persistence * rows[t - 1]
+    for j, rho in enumerate(persistence):
+        rows[:, j] = signal.lfilter([1], [1, -rho], rows[:, j])  # x[t] = ρ x[t-1] + e[t]
     rows -= rows.mean(axis=0)
     # Take out the correlations and sizes that chance gave the components.
     rows = np.linalg.solve(np.linalg.cholesky(rows.T @ rows / count), rows.T).T
@@ -112,7 +127,7 @@ def _target_covariance(baseline: Baseline) -> Floats | None:
 
 def _settings_of(baseline: Baseline) -> dict[str, Any]:
     """The arguments that `fit` was given, for rows that are as they were charted."""
-    names = {field.name for field in fields(Settings)} - {"names", "given", "differenced"}
+    names = {field.name for field in fields(Settings)} - set(_WHAT_IS_CHARTED)
     settings = {name: getattr(baseline, name) for name in names}
     if baseline.adaptation:
         settings["memory"] = baseline.adaptation.memory

@@ -64,12 +64,17 @@ def start(baseline: Baseline, follows_history: bool, fleet: Fleet) -> MovingTrac
     return MovingTracker(baseline, follows_history, _GUARDS, fleet)
 
 
+def default_memory(rows: int, tuning: Tuning = TUNING) -> float:
+    """For a history of so many rows."""
+    return max(tuning.memory * rows, _SHORTEST_MEMORY)
+
+
 def _first_adaptation(
     history: History, request: Request, least: LeastVariances, tuning: Tuning
 ) -> Adaptation:
     """For the passes through the history: no least variance yet, and limits 1 from zero."""
     count, variables = history.rows.shape
-    memory = request.memory or max(tuning.memory * count, _SHORTEST_MEMORY)
+    memory = request.memory or default_memory(count, tuning)
     accept_after = request.accept_after or tuning.accept_after
     return Adaptation(
         memory=float(memory),

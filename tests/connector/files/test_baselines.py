@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from structlog.testing import capture_logs
 
 from driftline.connector.config.model import Config
 from driftline.connector.errors import UserError
+from driftline.connector.files import configured
 from driftline.connector.files.baselines import read_baseline, read_file, to_plain, write_baseline
 from driftline.connector.files.configured import load_baselines, overruled
 from driftline.connector.routing.catalog import Catalog
@@ -165,15 +165,16 @@ def test_the_keys_that_a_file_overrules_are_named(adaptive, chart, target, keys)
     assert list(overruled(config.streams["s"], adaptive)) == keys
 
 
-def test_a_duration_beside_a_file_is_not_passed_over_in_silence(adaptive, tmp_path):
+def test_a_duration_beside_a_file_is_not_passed_over_in_silence(adaptive, tmp_path, monkeypatch):
     write_baseline(adaptive, tmp_path / "b.yaml")
     periods = ("false_alarm_every", "min_duration", "memory", "accept_after")
     chart = {"method": "adaptive", **dict.fromkeys(periods, "30s")}
     config = catalog(adaptive, chart=chart, baseline=tmp_path / "b.yaml").config
-    with capture_logs() as logs:
-        load_baselines(config)
-    assert [entry["event"].split()[0] for entry in logs] == [f"chart.{key}" for key in periods]
-    assert "it has 1 sample for that" in logs[1]["event"]
+    warned = []
+    monkeypatch.setattr(configured, "_warn", lambda name, text: warned.append(text))
+    load_baselines(config)
+    assert [text.split()[0] for text in warned] == [f"chart.{key}" for key in periods]
+    assert "it has 1 sample for that" in warned[1]
 
 
 def test_a_file_with_given_overrules_a_target_that_it_was_not_fitted_with(adaptive):

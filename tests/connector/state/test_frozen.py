@@ -120,7 +120,8 @@ def test_a_count_of_version_1_swallows_no_event_of_another_config(before):
     elif before == "an upgrade":
         world.turn(worker := world.worker())
         world.kill(worker)
-    world.configure({"alarmed": {**saved["streams"]["alarmed"], "phase1": {"samples": 140}}})
+    other = {"variables": ["b", "a"], "phase1": {"samples": 140}}
+    world.configure({"alarmed": saved["streams"]["alarmed"] | other})
     world.send("t", saved["next_messages"])
     world.settle(world.worker())
     assert world.kinds("alarmed")[:2] == ["cleared", "baseline_ready"]

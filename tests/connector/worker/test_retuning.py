@@ -31,6 +31,8 @@ CHANGES = {
     "to parts": (ADAPTIVE, {"chart": {"method": "individuals"}}),
     "parts": ({"method": "individuals"}, {"chart": {"method": "individuals", "arl": 1e5}}),
     "target": (QUICK, {"target": {"mean": [0.1, 0], "std": [1.1, 1]}}),
+    "own target": (ADAPTIVE, {"variables": {"a": {"target": 0.1}, "b": "b"}}),
+    "no alarm": (ADAPTIVE, {"variables": {"a": "a", "b": {"alarm": False}}}),
     "phase1": (QUICK, {"phase1": {"samples": 300}}),
     "given": (ADAPTIVE, {"chart": {**ADAPTIVE, "given": "b"}}),
 }
@@ -240,7 +242,7 @@ def test_neither_batching_nor_a_kill_at_any_step_changes_the_outcome():
     assert [event["kind"] for event in expected[1]].count("baseline_ready") == 3
     assert outcome(3, lambda: None)[0] == expected
     for number in itertools.count():
-        found, was_killed = outcome(45, crash_at(number))
+        found, was_killed = outcome(120, crash_at(number))
         assert found == expected, number
         if not was_killed:
             break
