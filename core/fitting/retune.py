@@ -166,12 +166,9 @@ def _scaled(real: Any, before: Any, after: Any, name: str) -> Any:
     if name in _FACTS or (real is None and before is not None):  # or an earlier release lacked it
         return real
     if is_dataclass(real) and not isinstance(real, type) and before and after:
-        parts = {
-            field.name: _scaled(
-                *(getattr(one, field.name) for one in (real, before, after)), field.name
-            )
-            for field in fields(real)
-        }
+        parts = {}
+        for key in (field.name for field in fields(real)):
+            parts[key] = _scaled(getattr(real, key), getattr(before, key), getattr(after, key), key)
         return replace(real, **parts)
     if not all(isinstance(one, float | np.ndarray) for one in (real, before, after)):
         return real if before == after else after
