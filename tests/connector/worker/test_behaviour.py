@@ -9,7 +9,7 @@ from driftline.connector.broker.client import Message, Partition
 from driftline.connector.errors import Fatal, UserError
 from driftline.connector.state import records
 from driftline.connector.worker.process import Watchdog
-from tests.simulation import QUICK, World, faulty
+from tests.simulation import World, faulty
 
 DATA = faulty(1)
 IN_ALARM = ["baseline_ready", "raised"]
@@ -41,15 +41,15 @@ def overwrite(world, kind, change):
             )
 
 
-def test_a_changed_setting_restarts_only_its_stream_and_closes_its_alarm(alarmed):
+def test_changed_variables_restart_only_their_stream_and_close_its_alarm(alarmed):
     world, worker = alarmed
-    world.configure({"one": {"chart": {**QUICK, "smoothing": 0.1}}, "two": {"tags": {"hall": "2"}}})
+    world.configure({"one": {"variables": ["b", "a"]}, "two": {"tags": {"hall": "2"}}})
     worker.reconfigure(world.catalog)
     world.settle(worker)
     assert (world.kinds("one"), world.kinds("two")) == ([*IN_ALARM, "cleared"], IN_ALARM)
     *_, raised, cleared = world.events("one")
     assert cleared["alarm_id"] == raised["id"]
-    assert "its chart changed" in cleared["message"]
+    assert "its variables changed" in cleared["message"]
     finish(world, worker)
     assert world.kinds("one")[3] == "baseline_ready"
     assert (world.kinds("two")[2], world.events("two")[2]["tags"]) == ("cleared", {"hall": "2"})

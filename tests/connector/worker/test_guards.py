@@ -15,13 +15,13 @@ from driftline.connector.state.topic import StateTopic
 from driftline.connector.stream.output import Rejected
 from driftline.connector.worker import assignment, transactions
 from driftline.connector.worker.dead_letters import DeadLetters
-from tests.simulation import QUICK, Crash, World, at_step, crash_at, faulty
+from tests.simulation import Crash, World, at_step, crash_at, faulty
 
 DATA = faulty(1)
 ONE = Partition("one", 0)
 IN_ALARM = ["baseline_ready", "raised"]
 GOOD = {"one": {}}
-CHANGED = {"one": {"chart": {**QUICK, "smoothing": 0.1}}}
+CHANGED = {"one": {"variables": ["b", "a"]}}
 GONE = {"removed": {"other": {"topic": "one", "where": {"z": "1"}}}, "dropped": {"elsewhere": {}}}
 TWO = {"one": {}, "two": {}}
 LATE = DATA[3]

@@ -207,7 +207,7 @@ def test_no_transaction_grows_with_the_number_of_streams():
     worker.client.commit = measured
     world.send("one", [{**DATA[0], "m": number} for number in range(2500)])
     world.settle(worker)
-    world.configure({"one": {"split_by": ["m"], "phase1": {"samples": 99}}})
+    world.configure({"one": {"split_by": ["m"], "variables": ["b", "a"]}})
     worker.reconfigure(world.catalog)
     world.settle(worker)
     world.reset("one")
