@@ -285,7 +285,9 @@ class Monitor:
         if old.baseline.names != self.baseline.names:  # other summaries of the same cycles
             saved = new._saved()._replace(seen=saved.seen)
         if keep_normal and handover.has_same_state(old._tracker, new._tracker):
-            return saved._replace(recent=handover.last_rows(saved.recent, self.window))
+            fields = handover.copied_values(old._tracker, new._tracker)
+            recent = handover.last_rows(saved.recent, self.window)
+            return saved._replace(fields=fields, recent=recent)
         alike = handover.charts_the_same(old.baseline, self.baseline)
         if alike and keep_normal:
             handover.pass_normal(old._tracker, new._tracker)

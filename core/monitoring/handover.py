@@ -27,10 +27,16 @@ def has_same_state(old: Tracker[Any], new: Tracker[Any]) -> bool:
     """Whether each saved value of one means the same to the other."""
     return (
         old.baseline.method == new.baseline.method
-        and old.saved_fields == new.saved_fields
+        and old.baseline.track_covariance == new.baseline.track_covariance
         and charts_the_same(old.baseline, new.baseline)
         and all(_is_same(old.baseline, new.baseline, name) for name in _MEASURES)
     )
+
+
+def copied_values(old: Tracker[Any], new: Tracker[Any]) -> Floats:
+    """The new tracker's saved values, with the old one's wherever it has them too."""
+    owners = ((old if name in old.saved_fields else new, name) for name in new.saved_fields)
+    return np.concatenate([owner.slot.fields((name,))[0] for owner, name in owners], dtype=float)
 
 
 def pass_normal(old: Tracker[Any], new: Tracker[Any]) -> None:
