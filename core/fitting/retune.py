@@ -30,7 +30,7 @@ _WHAT_IS_CHARTED = ("names", "given", "unwatched", "differenced")
 _FACTS = (
     *_WHAT_IS_CHARTED,
     *("conditions", "cycles", "samples", "frozen_after"),
-    *("last_row", "ends_history", "outliers", "findings", "back_test"),
+    *("last_row", "ends_history", "outliers", "findings", "back_test", "discount_scores"),
 )
 
 
@@ -170,6 +170,15 @@ def _scaled(real: Any, before: Any, after: Any, name: str) -> Any:
         for key in (field.name for field in fields(real)):
             parts[key] = _scaled(getattr(real, key), getattr(before, key), getattr(after, key), key)
         return replace(real, **parts)
+    if isinstance(real, dict) and before != after:
+        return {
+            key: _scaled(real[key], before[key], new, name)
+            if key in real and key in before
+            else new
+            for key, new in after.items()
+        }
+    if isinstance(real, tuple) and real and all(isinstance(one, float) for one in real):
+        return tuple(_scaled(np.array(real), np.array(before), np.array(after), name).tolist())
     if not all(isinstance(one, float | np.ndarray) for one in (real, before, after)):
         return real if before == after else after
     if np.array_equal(before, after) or not np.shape(real) == np.shape(before) == np.shape(after):

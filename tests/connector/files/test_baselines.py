@@ -169,7 +169,8 @@ def test_a_duration_beside_a_file_is_not_passed_over_in_silence(adaptive, tmp_pa
     write_baseline(adaptive, tmp_path / "b.yaml")
     periods = ("false_alarm_every", "min_duration", "memory", "accept_after")
     chart = {"method": "adaptive", **dict.fromkeys(periods, "30s")}
-    config = catalog(adaptive, chart=chart, baseline=tmp_path / "b.yaml").config
+    stream = {"topic": "t", "variables": list(adaptive.names), "chart": chart}
+    config = Config.model_validate({"streams": {"s": stream | {"baseline": tmp_path / "b.yaml"}}})
     warned = []
     monkeypatch.setattr(configured, "_warn", lambda name, text: warned.append(text))
     load_baselines(config)

@@ -127,6 +127,15 @@ def test_a_count_of_version_1_swallows_no_event_of_another_config(before):
     assert world.kinds("alarmed")[:2] == ["cleared", "baseline_ready"]
 
 
+def test_a_chart_that_was_saved_while_it_was_retuned_gets_its_new_limits_on_time():
+    world, saved = thawed("state-v2-retuning.json")
+    world.send("t", saved["next_messages"])
+    world.settle(world.worker())
+    [event] = world.events()
+    assert (event["reason"], event["source"]["offset"]) == ("retuned", 369)
+    assert b"alarm=1i" in world.last_point("one")
+
+
 def assert_kept(stored, read):
     """A field that has been renamed or dropped is skipped without an error, so look for each."""
     if isinstance(stored, dict):
