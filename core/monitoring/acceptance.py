@@ -64,7 +64,7 @@ class ProcessState(NamedTuple):
 
     def flat(self) -> Floats:
         flags = self.calmer + 2 * self.new_units
-        parts = [[self.rows, flags], self.mean, self.covariance, self.steps]
+        parts = [np.array([self.rows, flags]), self.mean, self.covariance, self.steps]
         return np.concatenate(parts, axis=None)
 
     def joined(self, other: "ProcessState") -> "ProcessState":

@@ -24,6 +24,7 @@ _GROWTH = 3.0  # times its known size, from which a sign is news
 _SMOOTHING = 0.2
 _CLEAR_LEVEL = 7.0  # standard deviations of the smoothed level,
 _LEAST_LEVEL = 3.0  # and at least this many of one sample
+_MEDIAN_ERROR = 0.25  # the noise that a median of three adds to a relation, in usual steps
 _NOISE_SMOOTHING = 0.1
 _CLEAR_NOISE = 3.0  # times the usual step from one sample to the next
 _STEP_REACH = 4.0  # times the present noise; a larger step is a change of level, and counts as this
@@ -50,12 +51,17 @@ class Yardstick(NamedTuple):
         sigma = np.sqrt(normal.covariance.diagonal())
         rho = np.clip(normal.lag_covariance.diagonal() / sigma**2, 0, 0.999)
         smoothed = np.array([ewma_deviation(_SMOOTHING, r) for r in rho])
-        precision = np.linalg.pinv(normal.covariance / sigma / sigma[:, None], hermitian=True)
+        steps = np.sqrt(2 * (1 - rho))
+        # Each variable's level has its own running median, and those do not keep a close tie.
+        slack = np.diag((_MEDIAN_ERROR * steps) ** 2)
+        precision = np.linalg.pinv(
+            normal.covariance / sigma / sigma[:, None] + slack, hermitian=True
+        )
         residuals = precision / np.sqrt(precision.diagonal())[:, None]
         # What the others do not imply may be as slow as the slowest of them.
         residuals /= _CLEAR_LEVEL * smoothed.max()
         thresholds = np.maximum(_CLEAR_LEVEL * smoothed, _LEAST_LEVEL)
-        return cls(normal.mean.copy(), sigma, np.sqrt(2 * (1 - rho)), thresholds, residuals, False)
+        return cls(normal.mean.copy(), sigma, steps, thresholds, residuals, False)
 
     @classmethod
     def of_parts(cls, mean: Floats, tolerance: Floats) -> "Yardstick":

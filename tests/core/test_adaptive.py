@@ -118,7 +118,7 @@ def test_the_repair_of_an_accepted_fault_is_accepted_soon():
 
 def test_wild_values_in_an_alarm_do_not_spoil_what_is_accepted():
     rows = autoregression(1, 2000, 0.5, V) + np.array([0, 8, 0, 0])
-    rows[[150, 151, 170], 0] = 1e300
+    rows[[150, 160, 170], 0] = 1e300  # two in a row would worsen the alarm
     points = Monitor(adaptive(accept_after=200)).update(rows)
     assert [event.kind for event in points.events] == ["raised", "cleared"]
     assert points.expected[-1] == pytest.approx([0, 8, 0, 0], abs=0.3)
