@@ -79,6 +79,9 @@ class AlarmRules:
             if charted.stretch:
                 timed.event.context = charted.stretch.context(row)
             self._add_room(timed.event)
+            critical = self._state.critical
+            if critical and (critical.kind, critical.time) == (timed.event.kind, timed.event.time):
+                timed = timed._replace(time=timed.time + 1)  # or InfluxDB would keep only one
             if self._is_told(timed.event):
                 told.append((row, timed))
         self._follow(charted, done, len(charted.samples.times))

@@ -69,6 +69,17 @@ def test_each_new_cause_replaces_the_open_alarm_and_the_last_one_ends_it():
     assert last.source.offset > 800
 
 
+def test_a_second_variable_that_leaves_its_spec_is_told_once():
+    run = Run(SPECIFIED, line(900, b=[(250, 900, 6)], a=[(500, 900, 40)]))
+    assert alarms(run) == [("raised", None, "warning"), ("raised", "out_of_spec", "critical")]
+
+
+def test_two_alarms_of_one_sample_are_two_points_in_their_order():
+    run = Run(SPECIFIED, line(900, b=[(500, 900, 60)], a=[(500, 900, 12)]))
+    first, second = (timed for timed in run.output.events if timed.event.kind == "raised")
+    assert (first.event.time, first.time + 1) == (second.event.time, second.time)
+
+
 def test_a_drift_says_how_much_room_is_left_and_for_how_long():
     messages = line(4000)
     for n, message in enumerate(messages[200:]):
