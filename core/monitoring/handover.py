@@ -12,10 +12,43 @@ import numpy as np
 
 from ..arrays import Floats
 from ..baseline import Baseline
+from ..compiling.stacks import Fleet
+from ..stats.gaps import gap_flags
+from .running import RunningChart
+from .saved_state import SavedState
+from .together import chart_together
 from .tracker import NOTHING, Tracker
 
 _MEASURES = ("mean", "covariance", "level_covariance", "forecast_covariance")
 _NEVER = 2**31 - 1  # rows
+
+
+def taken_over(old: RunningChart, baseline: Baseline, keep_normal: bool) -> SavedState:
+    """The old chart's state, as one of the new baseline."""
+    saved = old.saved()
+    new = RunningChart(baseline, False, Fleet())
+    if old.baseline.names != baseline.names:  # other summaries of the same cycles
+        saved = new.saved()._replace(seen=saved.seen)
+    if keep_normal and has_same_state(old.tracker, new.tracker):
+        fields = copied_values(old.tracker, new.tracker)
+        recent = last_rows(saved.recent, new.window)
+        return saved._replace(fields=fields, recent=recent)
+    alike = charts_the_same(old.baseline, baseline)
+    if alike and keep_normal:
+        pass_normal(old.tracker, new.tracker)
+    samples = saved.recent[:, : len(baseline.names)]
+    rows = np.ascontiguousarray(rows_to_repeat(samples, old.lookback.alarm_age, new.window))
+    new.may_accept = False
+    with alarm_held(new.tracker, old.tracker.alarm):
+        chart_together([new], rows, gap_flags(None, len(rows)), np.array([0, len(rows)]))
+    own = new.saved()._replace(seen=saved.seen, worsening=NOTHING)
+    if not alike:
+        return own
+    return own._replace(
+        repeats=saved.repeats if len(saved.repeats) == len(own.repeats) else own.repeats,
+        given=saved.given if len(saved.given) == len(own.given) else own.given,
+        alarm_rows=saved.alarm_rows,
+    )
 
 
 def charts_the_same(old: Baseline, new: Baseline) -> bool:
