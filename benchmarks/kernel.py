@@ -1,7 +1,11 @@
-"""`Monitor.update` on a batch, against two ways to compute the same three charts with numpy."""
+"""`Monitor.update` on a batch, against two ways to compute the same three charts with numpy.
+
+The peers have no charts of the residuals, so the cost of those is a column of its own.
+"""
 
 import timeit
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -79,24 +83,28 @@ def main(_: Namespace) -> None:
         "× the numpy loop",
         "× the vectorised form",
         "an adaptive row ÷ this",
+        "with the residuals' charts ÷ this",
     )
     for p in (5, 52):
         data = np.ascontiguousarray(autoregression(0, 5000 + ROWS, 0.5, equicorrelated(p)))
-        baseline, rows = fit(data[:5000], arl=1e6), data[5000:]
+        whole, rows = fit(data[:5000], arl=1e6), data[5000:]
+        baseline = replace(whole, residuals=None)
         peer = Peer(baseline)
         ways = (lambda r, b=baseline: Monitor(b, True).update(r).score, peer.loop, peer.vectorised)
         for way in ways[1:]:
             np.testing.assert_allclose(way(rows), ways[0](rows), atol=1e-8)
         moving = fit(data[:5000], method="adaptive", arl=1e6)
         ways += (lambda r, b=moving: Monitor(b, True).update(r).score,)
+        ways += (lambda r, b=whole: Monitor(b, True).update(r).score,)
         with threadpool_limits(1):
             # In turns, so that a busy moment of the machine falls on all alike.
             turns = [[timeit.timeit(partial(w, rows), number=1) for w in ways] for _ in range(20)]
-        ours, loop, vectorised, adaptive = np.min(turns, axis=0)
+        ours, loop, vectorised, adaptive, with_residuals = np.min(turns, axis=0)
         row(
             p,
             f"{ours / ROWS * 1e9:.0f}",
             f"{loop / ours:.0f}",
             f"{vectorised / ours:.1f}",
             f"{adaptive / ours:.1f}",
+            f"{with_residuals / ours:.1f}",
         )

@@ -11,6 +11,7 @@ from .conditions.model import Conditions
 from .cycles.model import CycleModel
 from .errors import InputError, listed
 from .part_limits import PartLimits
+from .residual_limits import RESIDUAL_CHARTS, ResidualLimits, residual_charts
 from .settings import Settings
 from .stats.covariance import target_covariance, target_mean
 
@@ -154,6 +155,7 @@ class Baseline(Settings):
         ignores_spikes: Whether a lone wild sample is kept out of the charts, for `min_duration`.
         conditions: The effect of the given variables, if there are any.
         adaptation: How an adaptive chart follows its plant.
+        residuals: The model and limits of a calibrated baseline's charts of the residuals.
         part_limits: Each variable's own limits, with `individuals`.
         cycles: The usual cycle, if `names` are the summaries of cycles.
         configured_mean, configured_covariance: The targets as they were given, for all of
@@ -205,6 +207,7 @@ class Baseline(Settings):
     ignores_spikes: bool = False
     conditions: Conditions | None = None
     adaptation: Adaptation | None = None
+    residuals: ResidualLimits | None = None
     part_limits: PartLimits | None = None
     cycles: CycleModel | None = None
     targets: dict[str, float] = field(default_factory=dict)
@@ -243,12 +246,20 @@ class Baseline(Settings):
         """c: how far the upper limit is from the centre, in σ_z."""
         return (self.ucl - self.center) / self.sigma_z
 
+    @property
+    def residual_charts(self) -> tuple[str, ...]:
+        """The charts of the residuals that count towards `level` and `spread`."""
+        limits = self.residuals.limits if self.residuals else {}
+        return tuple(name for name in residual_charts(self) if name in limits)
+
     def limits(self, chart: str) -> Limits:
         """One chart's lower limit, centre and upper limit.
 
         Args:
-            chart: Its name, as in `charts`.
+            chart: Its name, as in `charts` or `residual_charts`.
         """
+        if self.residuals and chart in RESIDUAL_CHARTS:
+            return Limits(-math.inf, *self.residuals.limits[chart])
         names = _LIMIT_FIELDS[chart]
         return Limits._make(getattr(self, name) if name else -math.inf for name in names)
 
@@ -256,9 +267,13 @@ class Baseline(Settings):
         """A copy in which one chart has other limits.
 
         Args:
-            chart: Its name, as in `charts`.
+            chart: Its name, as in `charts` or `residual_charts`.
             limits: The lower limit, the centre and the upper limit.
         """
+        if self.residuals and chart in RESIDUAL_CHARTS:
+            _, center, upper = limits
+            changed = {**self.residuals.limits, chart: (float(center), float(upper))}
+            return replace(self, residuals=replace(self.residuals, limits=changed))
         pairs = zip(_LIMIT_FIELDS[chart], limits, strict=True)
         changes: dict[str, Any] = {name: float(limit) for name, limit in pairs if name}
         return replace(self, **changes)
@@ -323,6 +338,8 @@ class Baseline(Settings):
             self.conditions.check(len(self.given), p)
         if self.adaptation:
             self.adaptation.check(p)
+        if self.residuals:
+            self.residuals.check(self.watched)
         if self.cycles:
             self.cycles.check(self.names)
 

@@ -23,7 +23,7 @@ _ADDED: dict[int, tuple[str, ...]] = {
         *("given", "floor", "frozen_after", "conditions", "adaptation"),
         *("configured_mean", "configured_covariance", "back_test"),
     ),
-    3: ("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
+    3: ("part_limits", "cycles", "targets", "unwatched", "ignores_spikes", "residuals"),
 }
 _ADDED_TO_CONDITIONS = ("timetable", "lags")  # by version 3
 

@@ -23,7 +23,7 @@ _SHAPING = (
 # These count only where they are set, so that a version 1 file keeps its digest.
 _SHAPING_SINCE_2 = (
     *("given", "floor", "frozen_after", "conditions", "adaptation"),
-    *("part_limits", "cycles", "targets", "unwatched", "ignores_spikes"),
+    *("part_limits", "cycles", "targets", "unwatched", "ignores_spikes", "residuals"),
 )
 # The parts of `digests` that can change while a stream keeps its state.
 _TUNING = ("target", "chart", "phase1", "unwatched", "baseline")

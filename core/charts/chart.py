@@ -58,6 +58,13 @@ class Scale(Record):
             alarms=not guards.rehearsal and name in baseline.charts,
         )
 
+    @classmethod
+    def of_residuals(cls, name: str, baseline: Baseline, guards: Guards) -> "Scale":
+        """For a chart of the residuals. One that the baseline does not use always scores 0."""
+        unused = Limits(-math.inf, 0.0, math.inf)
+        limits = baseline.limits(name) if name in baseline.residual_charts else unused
+        return cls.of(name, baseline, guards, limits)
+
 
 class Chart(Protocol):
     """One stream's chart: a `NamedTuple` of records and arrays, which is its whole state."""

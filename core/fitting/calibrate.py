@@ -4,7 +4,7 @@
 2. Estimate a baseline from each, and chart the rows that follow, so that the limits allow for
    the error of estimating from that many rows. The histories pause where the real one did. What
    follows does so every other time, since the stream may go on either way.
-3. Give each side of each chart the same rate of false alarms, such that the real alarm logic
+3. Give each side of each chart its share of the false alarms, such that the real alarm logic
    raises one alarm in `arl` rows. Past the simulated range, extrapolate against log ARL.
 """
 
@@ -23,7 +23,7 @@ from ..monitoring.alarm import CLEAR, AlarmRule, apply_rule
 from ..settings import CHARTS
 from ..stats.gaps import NO_GAPS
 from .draft import Draft
-from .estimate import chart_differences, estimate, settling
+from .estimate import all_scores, chart_differences, estimate, settling
 from .process import Process
 from .request import Request
 
@@ -35,12 +35,22 @@ _FEWEST_ALARMS = 30  # for a count to be trusted
 _LEAST_MARGIN = 1e-3  # from a centre to its limit, for a history in which nothing moved
 _LEAST_LBF_MARGIN = 0.05
 
+# The share of the false alarms that a chart's upper (1) or lower (-1) side gets beside the charts
+# of the residuals; any other side gets 1. Those charts see much of what the first two do, and
+# nothing but `level` sees a small shift. Without them, all shares are equal.
+_SHARES = {("lbf", 1): 0.5, ("spread", 1): 0.5, ("lbf", -1): 0.5, ("level", 1): 2.5}
+
 
 class _Side(NamedTuple):
     """One limit of one chart."""
 
-    chart: int  # its place in CHARTS
+    chart: int  # its place in `_charts`
     sign: int  # 1 for the upper limit, and -1 for the lower
+
+
+def _charts(baseline: Baseline) -> tuple[str, ...]:
+    """The charts that get limits, in the order of the traces."""
+    return (*CHARTS, *baseline.residual_charts)
 
 
 def calibrate(draft: Draft, request: Request, guards: Guards) -> Baseline:
@@ -48,12 +58,12 @@ def calibrate(draft: Draft, request: Request, guards: Guards) -> Baseline:
     baseline = draft.estimates
     traces, swings = _simulate(draft, request, guards)
     # New rows are further from an estimate than its own rows are. The LBF keeps the paper's centre.
-    offsets = np.median(traces[:, ::16], axis=1) * [name != "lbf" for name in CHARTS]
+    offsets = np.median(traces[:, ::16], axis=1) * [name != "lbf" for name in _charts(baseline)]
     traces -= offsets[:, None].astype(np.float32)
     margins = _margins(traces, baseline)
     # Where the real history swings more than the model's do, the model lacks something.
     misfit = np.maximum(_swing(draft.scores) / (np.quantile(swings, 0.9, axis=0) + 1e-12), 1)
-    for chart, name in enumerate(CHARTS):
+    for chart, name in enumerate(_charts(baseline)):
         least = _LEAST_LBF_MARGIN if name == "lbf" else _LEAST_MARGIN
         above = max(margins[_Side(chart, 1)] * misfit[chart], least)
         below = max(margins.get(_Side(chart, -1), math.inf) * misfit[chart], least)
@@ -85,7 +95,7 @@ def _simulate(draft: Draft, request: Request, guards: Guards) -> tuple[Traces, F
         except np.linalg.LinAlgError:  # a rarely moving variable stood still in this history
             scores = draft.scores
             later = chart_differences(baseline, rows[length:], later_gaps, guards)
-        traces.append(later.scores.T.astype(np.float32, order="C"))
+        traces.append(all_scores(baseline, later).T.astype(np.float32, order="C"))
         swings.append(_swing(scores))
         request.progress((index + 1) / (histories + 1))
     return np.hstack(traces), np.array(swings)
@@ -99,23 +109,29 @@ def _swing(scores: Floats) -> Floats:
 def _margins(traces: Traces, baseline: Baseline) -> dict[_Side, float]:
     """The distance from centre to limit on each side of each chart."""
     duration = baseline.min_duration
+    names = _charts(baseline)
     curves = {}
-    for chart, name in enumerate(CHARTS):
+    for chart, name in enumerate(names):
         for sign in (1, -1) if math.isfinite(baseline.limits(name).lower) else (1,):
             curves[_Side(chart, sign)] = _Curve(traces[chart] * np.float32(sign), duration)
-    active = [side for side in curves if CHARTS[side.chart] in baseline.charts]
-    # Sides often alarm together, so each can have more than an equal part of the alarms.
+    alarming = (*baseline.charts, *baseline.residual_charts)
+    active = [side for side in curves if names[side.chart] in alarming]
+    unequal = _SHARES if baseline.residual_charts else {}
+    shares = {side: unequal.get((names[side.chart], side.sign), 1.0) for side in curves}
+    # Sides often alarm together, so each can have more than its share of the alarms.
     wanted = traces.shape[1] / baseline.arl
     counted = max(wanted, 4 * _FEWEST_ALARMS)
-    each = counted / len(active)
+    each = counted / sum(shares[side] for side in active)
     for _ in range(3):
-        weights = np.zeros((len(CHARTS), 2))
+        weights = np.zeros((len(names), 2))
         for side in active:
-            weights[side.chart, int(side.sign < 0)] = side.sign / curves[side].margin(each)
+            margin = curves[side].margin(each * shares[side])
+            weights[side.chart, int(side.sign < 0)] = side.sign / margin
         rules = AlarmRule.many(1, min_duration=duration, clear=CLEAR, clear_after=1)
         alarms = _count_together(traces, weights, rules)
         each *= min(max(counted / max(alarms, 1), 0.5), 2)
-    return {side: curve.margin(each * wanted / counted) for side, curve in curves.items()}
+    each = each * wanted / counted
+    return {side: curve.margin(each * shares[side]) for side, curve in curves.items()}
 
 
 class _Curve:

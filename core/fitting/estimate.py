@@ -11,6 +11,7 @@ from ..baseline import Baseline, Limits
 from ..charts.chart import Guards
 from ..monitoring.kernel import Results, rehearse
 from ..monitoring.steady import steady_stream
+from ..residual_limits import RESIDUAL_CHARTS, ResidualLimits, residual_charts
 from ..settings import CHARTS, Settings
 from ..stats.arl import ewma_deviation
 from ..stats.gaps import warmed_up
@@ -20,6 +21,7 @@ from .dwr import FIRST_VARIANCE, Forecasts
 _LEAST_STD = 1e-3  # of the LBF, which has none if every variable is constant
 _DOUBT = 500  # a component worth this many independent rows counts half in the level chart
 _LEAST_PERSISTENCE = 0.1  # a lower estimate is mostly chance, and would make the chart jumpy
+_LEAST_RESIDUAL = 1e-8  # of a variance, for a variable that the row before predicts exactly
 
 
 class Targets(NamedTuple):
@@ -39,7 +41,7 @@ def estimate(
 ) -> tuple[Baseline, Floats]:
     """A baseline whose limits are all 1 from their centres, and the rows' scores on its charts.
 
-    The rows are as charted, so already differenced.
+    The rows are as charted, so already differenced. The scores are laid out as by `all_scores`.
     """
     mean = targets.mean_or_that_of(rows, settings)
     forecasts = Forecasts.run(rows - mean, settings.discount, targets.floor, after_gap)
@@ -53,8 +55,7 @@ def estimate(
     center = float(lbf.mean())
     centred = lbf - center
     phi = float(centred[1:] @ centred[:-1] / (centred @ centred or 1))
-    scores = results.scores
-    of_chart = dict(zip(CHARTS, scores.T, strict=True))
+    of_chart = dict(zip(CHARTS, results.scores.T, strict=True))
     # The mean of what an EWMA smoothed follows from the EWMA's own mean and its last value.
     spread = of_chart["spread"]
     spread_center = 1 + float(spread.mean() + (1 - smoothing) / smoothing * spread[-1] / len(lbf))
@@ -77,7 +78,14 @@ def estimate(
         level_variance=forecasts.level_variance,
     )
     baseline = baseline.with_limits("lbf", _unit_limits(center))
-    return baseline.with_limits("spread", _unit_limits(spread_center)), scores
+    baseline = baseline.with_limits("spread", _unit_limits(spread_center))
+    return baseline, all_scores(baseline, results)
+
+
+def all_scores(baseline: Baseline, results: Results) -> Floats:
+    """A rehearsal's scores: a column for each of `CHARTS`, and then of its `residual_charts`."""
+    used = [RESIDUAL_CHARTS.index(name) for name in baseline.residual_charts]
+    return np.hstack([results.scores, results.details[:, used]])
 
 
 def _unit_limits(center: float) -> Limits:
@@ -104,6 +112,7 @@ def _moments(
         level_covariance=_level_covariance(len(rows), same, lagged, levels, settings.smoothing),
         history_covariance=same,
         lag_covariance=lagged,
+        residuals=_residuals(rows - mean, settings, same, lagged, targets.floor, after_gap),
         floor=targets.floor if targets.floor.any() else np.empty(0),
         ignores_spikes=settings.min_duration > 1,
         level=mean,
@@ -124,6 +133,29 @@ def _moments(
     )
 
 
+def _residuals(
+    deviations: Floats,
+    settings: Settings,
+    same: Floats,
+    lagged: Floats,
+    floor: Floats,
+    after_gap: Flags,
+) -> ResidualLimits | None:
+    """Φ and Q, with limits of 1, if the method and the settings have charts of the residuals."""
+    charts = residual_charts(settings)
+    if not charts or not settings.traits.robust or settings.traits.follows:
+        return None
+    persistence, weights = components(same, lagged)
+    transition = (same @ weights * persistence) @ weights.T
+    residuals = deviations[1:] - deviations[:-1] @ transition.T
+    if after_gap.any():
+        residuals = residuals[~after_gap[1:]]
+    covariance = residuals.T @ residuals / len(residuals)
+    covariance += np.diag(floor + _LEAST_RESIDUAL * same.diagonal())
+    limits = dict.fromkeys(charts, (0.0, 1.0))
+    return ResidualLimits(transition=transition, covariance=covariance, limits=limits)
+
+
 def settling(rows: int) -> int:
     """How many first rows still show that m began at μ, with a P that was sure of it."""
     return min(100, rows // 8)
@@ -134,7 +166,8 @@ def chart_differences(
 ) -> Results:
     """Rehearse the charts on rows that are already differenced. Any warm-up is left out."""
     stream = steady_stream(baseline, True, guards.for_rehearsal())
-    _, results = rehearse(stream, undifferenced(baseline, rows), after_gap)
+    details = len(RESIDUAL_CHARTS) if baseline.residuals else 0
+    _, results = rehearse(stream, undifferenced(baseline, rows), after_gap, details)
     return results.part(warmed_up(after_gap))
 
 

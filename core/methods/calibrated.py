@@ -1,7 +1,7 @@
 """`method: calibrated`, for a process that is held at a target.
 
-It adds the `level` and `spread` charts to the paper's, and sets all their limits by simulating the
-process, so that false alarms come as seldom as was asked.
+It adds `level`, `spread` and the charts of the residuals to the paper's chart, and sets all their
+limits by simulating the process, so that false alarms come as seldom as was asked.
 """
 
 from ..baseline import Baseline

@@ -19,6 +19,7 @@ class Measures(Record):
     lbf_constant: float  # the LBF is this, which no sample changes,
     lbf_evidence: float  # plus this
     warming_up: bool  # whether the forecast is still recovering from a gap
+    has_residual: bool  # or else the sample's three residuals are another row's
     frozen: int  # the index of a sensor that is frozen, or -1
     alarming: bool  # whether the samples before it were in alarm, or on their way to one
 
@@ -35,6 +36,9 @@ class Sample(NamedTuple):
     white_deviation: Floats  # y - μ, whitened by V
     white_level: Floats  # the same by W, with differenced variables at zero
     white_error: Floats  # e, whitened by S
+    residual: Floats  # η: what the row before does not predict of y - μ
+    white_residual: Floats  # η, whitened by its covariance Q
+    own_residual: Floats  # what the other variables do not predict of η, in standard deviations
     workspace: Floats  # a matrix that any step may overwrite
 
     @classmethod
@@ -49,6 +53,9 @@ class Sample(NamedTuple):
             white_deviation=np.zeros(variables),
             white_level=np.zeros(variables),
             white_error=np.zeros(variables),
+            residual=np.zeros(variables),
+            white_residual=np.zeros(variables),
+            own_residual=np.zeros(variables),
             workspace=np.zeros((variables, variables)),
         )
 

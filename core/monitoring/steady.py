@@ -27,6 +27,7 @@ from .forecast import Forecast
 from .kernel import Inputs, Results, follows_gap, open_point
 from .lookback import Lookback
 from .reference import Reference
+from .residuals import SAVED_RESIDUALS, Residuals
 from .sample import Sample
 from .spikes import SAVED_SPIKES, Spikes, no_spikes, screen
 from .start_up import StartUp, allow_for_start, new_start_up
@@ -68,6 +69,7 @@ class SteadyStream(NamedTuple):
     reference: Reference
     sensors: Records[Repeats]
     charts: SteadyCharts
+    residuals: Residuals
     alarm: AlarmRule
     start_up: StartUp
     spikes: Spikes
@@ -81,6 +83,7 @@ class SteadyStream(NamedTuple):
         gap = follows_gap(inputs, t)
         spike = screen(self.spikes, inputs.rows[t], gap, self.forecast, self.reference, sample)
         self.forecast.observe(sample.values, gap, self.reference, sample)
+        self.residuals.find_residual(sample)
         measures.frozen = count_repeats(self.sensors, inputs.readings[t])
         point = open_point(
             results, t, self.reference.mean, lbf_chart.scale.center, self.alarm.raised
@@ -92,8 +95,11 @@ class SteadyStream(NamedTuple):
         measures.alarming = self.alarm.raised or self.alarm.rows_out > 0
         if measures.warming_up and self.charts.spread.error_size(sample) >= _GROSS:
             measures.warming_up = False
-        point.score = advance_all(self.charts, sample, self.reference, results.scores[t])
-        judged = allow_for_start(self.start_up, point.score, results.scores[t])
+        scores = results.scores[t]
+        worst = advance_all(self.charts, sample, self.reference, scores)
+        of_residuals = self.residuals.add_scores(sample, self.reference, scores, results.details[t])
+        point.score = max(worst, of_residuals)
+        judged = allow_for_start(self.start_up, point.score, scores)
         changed = apply_rule(self.alarm, max(judged, spike))
         point.score = max(point.score, spike)
         point.lbf = lbf_chart.state.lbf
@@ -130,6 +136,7 @@ def steady_stream(baseline: Baseline, follows_history: bool, guards: Guards) -> 
             LevelChart.start(baseline, guards),
             SpreadChart.start(baseline, guards),
         ),
+        residuals=Residuals.start(baseline, guards),
         alarm=AlarmRule.one(min_duration=baseline.min_duration, clear=guards.clear, clear_after=1),
         start_up=new_start_up(baseline, guards),
         spikes=no_spikes(baseline, guards),
@@ -153,7 +160,8 @@ class SteadyTracker(JointTracker[SteadyStream]):
     def saved_fields(self) -> tuple[str, ...]:
         tracked = ("reference.forecast_factor",) if self.baseline.track_covariance else ()
         spikes = SAVED_SPIKES if self.baseline.ignores_spikes else ()
-        return (*_SAVED, *tracked, *spikes)
+        residuals = SAVED_RESIDUALS if self.baseline.residuals else ()
+        return (*_SAVED, *tracked, *spikes, *residuals)
 
     def saved_acceptance(self) -> Floats:
         return NOTHING if self._accepted is None else self._accepted.flat()
@@ -185,6 +193,7 @@ class SteadyTracker(JointTracker[SteadyStream]):
         self._move_to(present._replace(new_units=bool((self._units(present) != 1).any())))
         for chart in stream.charts:
             chart.restart()
+        stream.residuals.restart()
         stream.forecast.restart_at(last_row, stream.reference)
         accept_frozen(stream.sensors)
         end_alarm(stream.alarm)
@@ -192,6 +201,16 @@ class SteadyTracker(JointTracker[SteadyStream]):
     def move_normal(self, by: Floats) -> None:
         assert self._accepted
         self._move_to(self._accepted._replace(mean=self._accepted.mean + by))
+
+    def restart(self) -> None:
+        super().restart()
+        self.slot.state.residuals.restart()
+
+    def allow_for_interval(self, ratio: float) -> bool:
+        allowed = super().allow_for_interval(ratio)
+        if allowed:
+            self.slot.state.residuals.set_awake(ratio == 1)
+        return allowed
 
     @property
     def needs_review(self) -> bool:
@@ -222,11 +241,14 @@ class SteadyTracker(JointTracker[SteadyStream]):
         return Normal(baseline.mean, baseline.history_covariance, baseline.lag_covariance)
 
     def _move_to(self, present: ProcessState) -> None:
-        """Move μ, and stretch V, W and S alike, which leaves each chart's limits right."""
+        """Move μ, and stretch V, W, S and Q alike, which leaves each chart's limits right."""
         self._accepted = present
         scale = self._stretch(present)
         learned = steady_stream(self.baseline, False, self._guards).reference
         reference = self.slot.state.reference
+        residuals = self.slot.state.residuals
+        residuals.previous[:] += np.where(reference.differenced, 0, reference.mean - present.mean)
+        residuals.stretch(self.baseline, scale)
         reference.mean[:] = present.mean
         reference.target_factor[:] = factor_of_product(scale @ learned.target_factor)
         reference.level_factor[:] = factor_of_product(scale @ learned.level_factor)

@@ -71,6 +71,52 @@ def level_scores(b, rows):
     return np.array(scores)
 
 
+def residuals(b, rows):
+    """Of each row. The first has none before it, and so gets None."""
+    d = rows - b.mean
+    return [None, *(d[1:] - d[:-1] @ b.residuals.transition.T)]
+
+
+def jump_scores(b, rows):
+    peak, scores = 0, []
+    for eta in residuals(b, rows):
+        peak *= 0.95
+        if eta is not None:
+            peak = max(peak, squared_distance(eta, b.residuals.covariance) ** 0.5 - len(eta) ** 0.5)
+        peak, score = held(peak, *b.limits("jump"))
+        scores.append(score)
+    return np.array(scores)
+
+
+def noise_scores(b, rows):
+    precision = np.linalg.inv(b.residuals.covariance)
+    variances, scores = np.ones(len(b.mean)), []
+    for eta in residuals(b, rows):
+        if eta is not None:
+            squares = np.minimum((precision @ eta) ** 2 / precision.diagonal(), 3.5**2)
+            variances += min(b.smoothing, 0.1) * (squares - variances)
+        kept, score = held(max(variances.max() - 1, 0), *b.limits("noise"))
+        variances = np.minimum(variances, 1 + kept)
+        scores.append(score)
+    return np.array(scores)
+
+
+def shape_scores(b, rows):
+    q, p = b.residuals.covariance, len(b.mean)
+    covariance, scores = q, []
+    for eta in residuals(b, rows):
+        if eta is not None:
+            weight = min(1, (p + 4 * np.sqrt(2 * p) + 3) / squared_distance(eta, q))
+            products = weight * np.outer(eta, eta)
+            covariance = covariance + min(b.smoothing, 0.1) * (products - covariance)
+        distance = np.linalg.norm(np.linalg.eigvals(np.linalg.solve(q, covariance - q)))
+        kept, score = held(distance, *b.limits("shape"))
+        if kept < distance:
+            covariance = q + (covariance - q) * kept / distance
+        scores.append(score)
+    return np.array(scores)
+
+
 class PlainAdaptive:
     """The three charts of `method: adaptive`, and the normal that they follow."""
 

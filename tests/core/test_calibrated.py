@@ -79,7 +79,7 @@ def test_a_wild_value_raises_one_alarm_that_ends(baseline, value):
 def test_a_chart_near_its_limit_does_not_chatter(baseline):
     points = Monitor(baseline).update(autoregression(1, 3000, 0.5, V) + np.array([1.15, 0, 0, 0]))
     crossings = np.count_nonzero(np.diff(points.score[1:] > 1))
-    assert 0 < len(points.events) < crossings / 4
+    assert 0 < len(points.events) < crossings / 3
     assert all(points.score[e.index] <= 0.7 for e in points.events if e.kind == "cleared")
 
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from driftline.core import Monitor, fit, paper
+from driftline.core.residual_limits import ResidualLimits
 from tests.core import plain_charts
 from tests.processes import autoregression
 
@@ -90,6 +91,24 @@ def test_the_calibrated_charts(process, discount, smoothing):
     np.testing.assert_allclose(points.score, np.max([lbf, level, spread], axis=0), **CLOSE)
     alone = Monitor(replace(b, charts=("lbf",)), follows_history=True).update(rows)
     np.testing.assert_allclose(alone.score, lbf, **CLOSE)
+
+
+@quick
+@given(processes(), SMOOTHINGS)
+def test_the_charts_of_the_residuals(process, smoothing):
+    history, rows = process
+    b = as_calibrated(history, smoothing=smoothing)
+    transition = np.linalg.solve(b.covariance, b.lag_covariance).T
+    covariance = b.covariance - transition @ b.lag_covariance
+    for name, limits, plain in (
+        ("jump", (0.5, 2), plain_charts.jump_scores),
+        ("noise", (0.2, 0.6), plain_charts.noise_scores),
+        ("shape", (0.3, 0.7), plain_charts.shape_scores),
+    ):
+        model = ResidualLimits(transition=transition, covariance=covariance, limits={name: limits})
+        both = replace(b, residuals=model)
+        expected = np.maximum(Monitor(b, True).update(rows).score, plain(both, rows))
+        np.testing.assert_allclose(Monitor(both, True).update(rows).score, expected, **CLOSE)
 
 
 @quick

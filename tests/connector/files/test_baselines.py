@@ -135,7 +135,7 @@ def test_the_digest_covers_what_shapes_the_chart_and_not_the_evidence(adaptive):
         },
     ],
 )
-def test_version_2_gives_back_the_same_bits(tmp_path, settings):
+def test_a_new_fit_gives_back_the_same_bits(tmp_path, settings):
     """The fourth variable is constant, and the fifth is a sum."""
     rows = weather.rows()[:1600]
     rows = np.column_stack([rows, np.zeros(len(rows)), rows[:, 0] + rows[:, 2]])
@@ -143,7 +143,7 @@ def test_version_2_gives_back_the_same_bits(tmp_path, settings):
     write_baseline(baseline, tmp_path / "b.yaml")
     again = read_baseline(tmp_path / "b.yaml")
     assert to_plain(again) == to_plain(baseline)
-    assert to_plain(again)["version"] == 2
+    assert to_plain(again)["version"] == (3 if settings["method"] == "calibrated" else 2)
     first, second = (Monitor(b, True).update(rows[weather.HISTORY :]) for b in (baseline, again))
     assert first.table().tobytes() == second.table().tobytes()
     assert first.events == second.events
