@@ -37,10 +37,10 @@ def test_the_documented_command_gives_the_documented_events(cli, tmp_path, monke
     for event, line in zip(events, documented, strict=True):
         assert event.startswith(line.removesuffix("…"))
     assert len(points(done)) == 60
-    assert "copper is noisier" in (tmp_path / "metals.html").read_text()
+    assert "copper is falling" in (tmp_path / "metals.html").read_text()
 
 
-def test_the_papers_chart_signals_a_day_sooner_and_three_times(cli, tmp_path):
+def test_the_papers_chart_signals_a_day_later_and_three_times(cli, tmp_path):
     config = tmp_path / "paper.yaml"
     config.write_text(CONFIG.read_text() + "      method: paper\n")
     raised = re.findall(r"2005-(\S+)T\S+ metals out of control", cli("replay", config, PRICES).err)
