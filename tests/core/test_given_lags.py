@@ -1,11 +1,13 @@
 """A watched variable may follow a given one late."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from driftline.connector.files.baselines import read_baseline, to_plain, write_baseline
+from driftline.connector.files.baselines import from_plain, read_baseline, to_plain, write_baseline
 from driftline.core import Fleet, InputError, Monitor, fit, group_of, update_together
 from tests.processes import autoregression
 
@@ -217,3 +219,10 @@ def test_a_damaged_lag_is_refused(baseline, damage):
     conditions = replace(baseline.conditions, lags=(replace(lag, **damage),))
     with pytest.raises(InputError, match="lag"):
         replace(baseline, conditions=conditions).check()
+
+
+def test_a_stored_baseline_and_state_with_a_lag_chart_as_they_did():
+    saved = json.loads((Path(__file__).parent / "frozen" / "lags-v3.json").read_text())
+    monitor = Monitor(from_plain(saved["baseline"]))
+    monitor.restore(np.array(saved["state"]))
+    assert monitor.update(saved["rows"]).score == pytest.approx(saved["scores"])

@@ -88,7 +88,7 @@ def test_a_stopped_press_keeps_its_alarm_and_shows_the_bad_cycle(plant, chromium
     with running_console("console", plant.config) as console, opened_page(chromium) as page:
         page.goto(f"{console.url}#stream=press")
         page.wait_for_selector("#happening:has-text('is stopped. The alarm stays open')")
-        assert page.inner_text("#state") == "▲ In alarm"
+        assert page.inner_text("#state") == "▲ In alarm" + "! Warning"
         assert page.inner_text("#curves figcaption") == f"pressure in cycle 36 of mode {NAME}"
         page.wait_for_selector("#variables figcaption")
         address = f"{console.url}api/stream?name=press"

@@ -52,6 +52,16 @@ def test_version_3_opens_whole_and_charts_a_stored_cycle_as_it_did(tmp_path):
     assert scores == pytest.approx({"cap": 0.2879135389463908, "lid": 0.3639894453626957})
 
 
+def test_version_3_keeps_what_is_said_of_single_variables(tmp_path):
+    """One has its own target, one is not watched, and lone wild samples are ignored."""
+    frozen = FROZEN.with_name("baseline-v3-variables.yaml")
+    baseline = read_baseline(frozen)
+    write_baseline(baseline, tmp_path / "again.yaml")
+    assert (tmp_path / "again.yaml").read_text() == frozen.read_text()
+    points = Monitor(baseline, True).update([[0.5, 1, 99, -1], [2, 1.5, 99, 0], [2.5, 1, 99, 1]])
+    assert points.score == pytest.approx([0.07615697903, 0.26984077311, 0.63212526451])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

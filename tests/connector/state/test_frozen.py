@@ -66,7 +66,7 @@ def assert_scores(world, saved):
 
 
 @pytest.mark.parametrize(
-    "name", ["state-v1.json", "state-v1-unsaved.json", "state-v2.json", "state-v2-machines.json"]
+    "name", ["state-v1.json", "state-v1-unsaved.json", "state-v2.json", "state-v3.json"]
 )
 @pytest.mark.parametrize("restart_after", [0, 80])
 def test_a_worker_goes_on_from_it_as_if_it_had_never_stopped(name, restart_after):
@@ -74,7 +74,8 @@ def test_a_worker_goes_on_from_it_as_if_it_had_never_stopped(name, restart_after
 
     In the unsaved one, events have gone out since the snapshots, and a stream is stale. Version 2
     has those too, an adaptive chart, samples that `reorder` holds, and a displaced snapshot.
-    That of machines has a press in mid-cycle, with one mode learned and another in Phase I.
+    Version 3 has a press in mid-cycle, with one mode learned and another in Phase I, and a stream
+    that is out of spec and ignores a shift.
     """
     world, saved = thawed(name)
     if restart_after:
@@ -128,7 +129,7 @@ def test_a_count_of_version_1_swallows_no_event_of_another_config(before):
 
 
 def test_a_chart_that_was_saved_while_it_was_retuned_gets_its_new_limits_on_time():
-    world, saved = thawed("state-v2-retuning.json")
+    world, saved = thawed("state-v3-retuning.json")
     world.send("t", saved["next_messages"])
     world.settle(world.worker())
     [event] = world.events()

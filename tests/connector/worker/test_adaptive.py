@@ -41,10 +41,10 @@ def test_crashes_between_checkpoints_change_nothing(undisturbed, step):
     assert world.outcome() == undisturbed.outcome()
 
 
-def test_records_that_an_older_worker_would_misread_are_version_2(undisturbed):
+def test_records_that_an_older_worker_would_misread_are_version_3(undisturbed):
     versions = {
         kind.decode(): msgspec.msgpack.decode(value)[0]
         for (_, key), value in undisturbed.state().items()
         if (kind := key.partition(b"/")[0]) in (b"snapshot", b"announced", b"position")
     }
-    assert versions == {"snapshot": 2, "announced": 2, "position": 1}
+    assert versions == {"snapshot": 3, "announced": 3, "position": 1}
