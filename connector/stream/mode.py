@@ -22,7 +22,7 @@ from .samples import Samples
 from .sampling_interval import SamplingInterval
 from .sections import Sections
 from .spec import Spec, only_tuning_differs
-from .tuning import BASELINE, FILED, ORIGIN, Tuning
+from .tuning import BASELINE, FILED, ORIGIN, Retuning
 from .wording import interval_text, retuned_text
 
 Phase = Literal["learning", "fitting", "monitoring"]
@@ -57,7 +57,7 @@ class Mode:
         )
         self.chart = self._new_chart(spec.baseline) if spec.baseline else None
         self.rules = AlarmRules(spec, self.events)
-        self.tuning = Tuning(spec.settings, fitter, timed)
+        self.tuning = Retuning(spec.settings, fitter, timed)
         self._interval = SamplingInterval()
         self._relearning = False  # whether it gathers a new history while its chart goes on
         self._left_out = False  # whether the last sample was kept out of that history

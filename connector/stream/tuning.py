@@ -43,7 +43,7 @@ class _Progress(msgspec.Struct):
     version: int = 1
 
 
-class Tuning:
+class Retuning:
     """One mode's way from the settings that its state was built under to the present ones."""
 
     __slots__ = ("_fit", "_fitter", "_progress", "_settings", "_timed", "origin")

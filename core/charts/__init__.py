@@ -1,1 +1,1 @@
-"""The control charts. Each is a module with one statistic, and `chart.Chart` is their interface."""
+"""The control charts: a module for each statistic. `chart.ControlChart` is their interface."""

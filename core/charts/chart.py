@@ -1,4 +1,4 @@
-"""What every chart has: limits, a score, and the three operations of `Chart`."""
+"""What every chart has: limits, a score, and the three operations of `ControlChart`."""
 
 import math
 from dataclasses import dataclass, replace
@@ -66,14 +66,14 @@ class Scale(Record):
         return cls.of(name, baseline, guards, limits)
 
 
-class Chart(Protocol):
+class ControlChart(Protocol):
     """One stream's chart: a `NamedTuple` of records and arrays, which is its whole state."""
 
     @property
     def scale(self) -> Scale: ...
 
     @classmethod
-    def start(cls, baseline: Baseline, guards: Guards) -> "Chart":
+    def start(cls, baseline: Baseline, guards: Guards) -> "ControlChart":
         """The chart before its first sample."""
 
     def advance(self, sample: Sample, reference: Reference) -> float:
@@ -124,7 +124,9 @@ def _compile_advance_all(charts: Any, sample: Any, reference: Any, scores: Any) 
 
 
 @inner
-def _advance_one(chart: Chart, sample: Sample, reference: Reference, scores: Floats) -> float:
+def _advance_one(
+    chart: ControlChart, sample: Sample, reference: Reference, scores: Floats
+) -> float:
     score = chart.advance(sample, reference)
     if chart.scale.shown:
         scores[0] = score

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 from ..arrays import Flags, Floats, Integers
 from .lag import LONGEST_DEAD_TIME
-from .timeline import Timeline, first_order
+from .timeline import HistoryTimeline, first_order
 
 _FEWEST_ROWS = 200
 _LEAST_AGE = 10  # rows since the last break, that half of the history must have
@@ -31,7 +31,7 @@ _SHORTEST_TIME_CONSTANT = 0.1  # below which a lag leaves nothing for the next r
 class LagSearch:
     """*Times* are a table with a row for each given variable: its dead time and time constant."""
 
-    def __init__(self, timeline: Timeline, standard: Floats) -> None:
+    def __init__(self, timeline: HistoryTimeline, standard: Floats) -> None:
         """`standard` is the given variables in standard units, for the whole history."""
         self._timeline = timeline
         self._powers = [_powers(own) for own in standard.T]

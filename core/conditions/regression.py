@@ -20,7 +20,7 @@ from ..stats.covariance import constant
 from .lag import Lag
 from .lag_search import LagSearch, is_clearly_better
 from .model import Conditions
-from .timeline import Timeline
+from .timeline import HistoryTimeline
 from .timetable import PERIODS, fit_timetable
 
 _MOST_CENTRES = 60
@@ -50,7 +50,7 @@ def fit_conditions(
     else:
         conditions, held_out = _fit_bumps(given[usable], complete)
         of_time = np.zeros_like(complete)
-    timeline = Timeline(given, usable, after_gap)
+    timeline = HistoryTimeline(given, usable, after_gap)
     conditions, held_out = _with_lags(conditions, timeline, complete - of_time, held_out)
     effects = np.full(watched.shape, np.nan)
     effects[usable] = of_time + held_out
@@ -63,7 +63,7 @@ def fit_conditions(
 
 
 def _with_lags(
-    conditions: Conditions, timeline: Timeline, watched: Floats, held_out: Floats
+    conditions: Conditions, timeline: HistoryTimeline, watched: Floats, held_out: Floats
 ) -> tuple[Conditions, Floats]:
     """The conditions and held-out effects, with a lag for each variable that one clearly helps."""
     standard = conditions.standard(timeline.given)
@@ -102,7 +102,12 @@ def _with_lags(
 
 
 def _fit_lagged(
-    timeline: Timeline, standard: Floats, bumps: Floats, outcome: Floats, times: Floats, main: int
+    timeline: HistoryTimeline,
+    standard: Floats,
+    bumps: Floats,
+    outcome: Floats,
+    times: Floats,
+    main: int,
 ) -> tuple[Floats, Floats]:
     """One variable's weights and held-out errors. The bumps lag as the `main` variable does."""
     linear = [timeline.lagged(own, *times[i]) for i, own in enumerate(standard.T)]

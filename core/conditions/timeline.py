@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats
 from .lag import SHORT_OUTAGE, decay
 
 
-class Timeline:
+class HistoryTimeline:
     """Arrays that it takes and gives have a row for each usable row of the history.
 
     A *stretch* is the rows between two breaks, which are gaps or long spells without conditions.

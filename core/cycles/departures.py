@@ -10,7 +10,7 @@ from ..arrays import Floats
 from .cycle import Cycle
 from .shapes import Shapes
 from .steps import Aligned, Steps
-from .summaries import Summary
+from .summaries import CycleSummary
 
 if TYPE_CHECKING:
     from ..diagnosis.suspects import Suspect
@@ -56,7 +56,7 @@ class Curve:
 
 def departure_of(
     cycle: Cycle,
-    summary: Summary,
+    summary: CycleSummary,
     suspect: "Suspect",
     variables: tuple[str, ...],
     steps: Steps,

@@ -21,7 +21,7 @@ from .lost_ends import effect_of_lost_ends
 from .model import CycleModel
 from .shapes import Shapes
 from .steps import FEWEST_VALUES, Steps
-from .summaries import LEVELS, Summary, all_summaries, laid_out
+from .summaries import LEVELS, CycleSummary, all_summaries, laid_out
 
 _USUAL_LOSS = 0.9  # the share of the history's cycles whose losses its limits allow for
 _ENDS = 1.5  # samples that a cycle may lose at either end without a sign of it
@@ -152,13 +152,13 @@ def _learn(
 
 
 def _kept(
-    rows: Floats, summaries: list[Summary], given: tuple[str, ...], steps: Steps
+    rows: Floats, summaries: list[CycleSummary], given: tuple[str, ...], steps: Steps
 ) -> list[int]:
     """The places of the summaries that are charted or given. The variables' means come first."""
     enough: Flags = (~np.isnan(rows)).sum(axis=0) >= FEWEST_VALUES
     places: dict[str, int] = {}
     for place, summary in enumerate(summaries):
-        if summary == Summary("level", summary.variable):
+        if summary == CycleSummary("level", summary.variable):
             if not enough[place]:
                 raise InputError(
                     f"{summary.variable} has a value in fewer than {FEWEST_VALUES} cycles. Check "
@@ -198,7 +198,7 @@ def _summary_covariance(model: CycleModel, covariance: Floats) -> Floats:
 
 def _differenced(
     difference: bool | str | Sequence[str],
-    summaries: list[Summary],
+    summaries: list[CycleSummary],
     variables: tuple[str, ...],
     given: tuple[str, ...],
 ) -> str | list[str]:

@@ -13,7 +13,7 @@ from .cycle import Cycle
 from .departures import Curve, Departure, curve_of, departure_of
 from .shapes import Shapes
 from .steps import Aligned, Steps
-from .summaries import LEVELS, Summary, all_summaries, laid_out
+from .summaries import LEVELS, CycleSummary, all_summaries, laid_out
 
 if TYPE_CHECKING:
     from ..diagnosis.suspects import Suspect
@@ -47,7 +47,7 @@ class CycleModel:
     usual_loss: Floats
 
     @cached_property
-    def summaries(self) -> dict[str, Summary]:
+    def summaries(self) -> dict[str, CycleSummary]:
         """Those of a row, by name."""
         every = all_summaries(self.variables, self.steps.names)
         return {every[place].name: every[place] for place in self.kept}

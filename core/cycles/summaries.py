@@ -11,7 +11,7 @@ from .cycle import STATISTICS
 LEVELS = ("level", "least", "greatest")  # the summaries that move with a variable's level
 
 
-class Summary(NamedTuple):
+class CycleSummary(NamedTuple):
     """One number about a cycle. `step` is None if it is about the whole cycle."""
 
     what: str  # as in `Departure`
@@ -34,20 +34,20 @@ _WORDS = {
 }
 
 
-def all_summaries(variables: Sequence[str], steps: Sequence[str]) -> list[Summary]:
+def all_summaries(variables: Sequence[str], steps: Sequence[str]) -> list[CycleSummary]:
     """In the order of `laid_out`. A lone step is the whole cycle, so some then come twice."""
     places: Sequence[str | None] = steps if len(steps) > 1 else [None]
     return [
-        *(Summary("level", name) for name in variables),
+        *(CycleSummary("level", name) for name in variables),
         *(
-            Summary(what, name, step)
+            CycleSummary(what, name, step)
             for step in places
             for what in STATISTICS
             for name in variables
         ),
-        *(Summary("shape", name) for name in variables),
-        *(Summary(what) for what in ("duration", "missing", "unknown_step")),
-        *(Summary("duration", None, step) for step in places),
+        *(CycleSummary("shape", name) for name in variables),
+        *(CycleSummary(what) for what in ("duration", "missing", "unknown_step")),
+        *(CycleSummary("duration", None, step) for step in places),
     ]
 
 

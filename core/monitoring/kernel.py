@@ -58,7 +58,7 @@ class Results(NamedTuple):
         return Results._make(np.asarray(column)[rows] for column in self)
 
 
-class Steps(Protocol):
+class StreamState(Protocol):
     """A method's state for one stream: a `NamedTuple` with this `inner_method`."""
 
     def step(self, inputs: Inputs, t: int, sample: Sample, results: Results) -> bool:
@@ -125,7 +125,7 @@ def _chart_each(
     stop_at_event: bool,
 ) -> None:
     for n in range(len(indices)):
-        stream: Steps = state_at(streams, indices[n])
+        stream: StreamState = state_at(streams, indices[n])
         for t in range(begins[n], stops[n]):
             if stream.step(inputs, t, sample, results) and stop_at_event:
                 stops[n] = t + 1

@@ -37,7 +37,7 @@ def forecast_gain(smoothing: float) -> float:
     return min(smoothing, 0.5)
 
 
-class Variable(Record):
+class PartVariable(Record):
     """One variable's limits and state. `PartLimits` describes the first three."""
 
     tolerance: float
@@ -77,7 +77,7 @@ class Shifts(Record):
 
 class PartStream(NamedTuple):
     settings: PartSettings
-    variables: Records[Variable]
+    variables: Records[PartVariable]
     shifts: Shifts
     alarm: AlarmRule
 
@@ -145,7 +145,7 @@ class PartStream(NamedTuple):
 
 
 @inner
-def _read(variable: Variable, reading: float, after_gap: bool) -> None:
+def _read(variable: PartVariable, reading: float, after_gap: bool) -> None:
     """Set the variable's `value` from the next reading."""
     present = math.isfinite(reading)
     reading = min(max(reading, -_REACH), _REACH) if present else math.nan
@@ -158,7 +158,7 @@ def _read(variable: Variable, reading: float, after_gap: bool) -> None:
 
 
 @inner
-def part_score(variable: Variable) -> float:
+def part_score(variable: PartVariable) -> float:
     """The last part's distance from normal, as a share of what is allowed."""
     distance = variable.value - variable.normal
     if variable.upper_only and distance < 0:
@@ -167,14 +167,14 @@ def part_score(variable: Variable) -> float:
 
 
 @inner
-def _standard(variable: Variable) -> float:
+def _standard(variable: PartVariable) -> float:
     """y - μ, in units of shift_sigma."""
     deviation = (variable.value - variable.target) / (variable.shift_sigma * variable.widening)
     return min(max(deviation, -_CLIP), _CLIP)
 
 
 @inner
-def _log_bayes_factor(variable: Variable) -> float:
+def _log_bayes_factor(variable: PartVariable) -> float:
     """(6), (7) for one variable: LBF = log N(y; m, 1) - log N(y; 0, 1) = m y - m² / 2."""
     if math.isnan(variable.value):
         return 0.0
@@ -182,7 +182,7 @@ def _log_bayes_factor(variable: Variable) -> float:
 
 
 @inner
-def _note_evidence(variable: Variable, lbf: float, settings: PartSettings) -> None:
+def _note_evidence(variable: PartVariable, lbf: float, settings: PartSettings) -> None:
     """(3), (8): move the forecast and the EWMA, and decide whether the level has shifted."""
     variable.forecast += settings.gain * (_standard(variable) - variable.forecast)
     variable.ewma += settings.gain * (lbf - variable.ewma)
@@ -196,7 +196,7 @@ def _note_evidence(variable: Variable, lbf: float, settings: PartSettings) -> No
 
 
 @inner
-def _follow(variable: Variable, settings: PartSettings) -> None:
+def _follow(variable: PartVariable, settings: PartSettings) -> None:
     """Move normal towards a good part. A state that was accepted on few parts is still learned."""
     if variable.differenced or variable.targeted:
         return
@@ -223,7 +223,7 @@ def part_stream(baseline: Baseline, follows_history: bool) -> PartStream:
             tells_shifts="lbf" in baseline.charts,
             steady=limits.steady,
         ),
-        variables=Variable.many(
+        variables=PartVariable.many(
             len(baseline.watched),
             tolerance=limits.tolerance,
             shift_sigma=limits.shift_sigma,

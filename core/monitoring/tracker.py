@@ -32,7 +32,7 @@ class Review(NamedTuple):
 class Tracker(ABC, Generic[Stream]):
     """One stream's chart. Its `slot` holds all that the kernel reads and changes.
 
-    That state is a `NamedTuple` with the method `step` of `kernel.Steps`, and an `AlarmRule`
+    That state is a `NamedTuple` with the method `step` of `kernel.StreamState`, and an `AlarmRule`
     called `alarm`. A subclass must have the abstract members. The others suit most methods.
     """
 

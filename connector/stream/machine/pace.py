@@ -23,7 +23,7 @@ _SUSPECTED_AFTER = 3  # such steps in a row; fewer are samples that were lost
 _LASTING_AFTER = 20  # which samples at irregular times all but never reach
 
 
-class Steps(Record):
+class Pacing(Record):
     """Times are in nanoseconds. The order of the fields is a stored format."""
 
     last: int  # the time of the last sample
@@ -37,7 +37,7 @@ class Steps(Record):
 
 
 class PaceState(NamedTuple):
-    steps: Steps
+    steps: Pacing
 
 
 class PaceStage:
@@ -47,7 +47,7 @@ class PaceStage:
     condition = None
 
     def __init__(self, fleet: Fleet) -> None:
-        self._slot = fleet.add(PaceState(Steps.one()))
+        self._slot = fleet.add(PaceState(Pacing.one()))
 
     def _start_again(self) -> None:
         """Find the interval afresh, as each mode has its own."""
@@ -92,7 +92,7 @@ class PaceStage:
             with self._slot.stack.lock:
                 steps = self._slot.state.steps
                 for name, value in zip(
-                    Steps.layout.names or (), integers(sections["pace"]), strict=True
+                    Pacing.layout.names or (), integers(sections["pace"]), strict=True
                 ):
                     steps[name] = value
 
@@ -131,7 +131,7 @@ def _changes(
 
 
 @inner
-def _extend_run(steps: Steps, step: int) -> None:
+def _extend_run(steps: Pacing, step: int) -> None:
     if not (0 < steps.count < _LASTING_AFTER and _within(step, steps.first, _ALIKE)):
         steps.first = step
         steps.total = 0
