@@ -21,7 +21,8 @@ from ..fitting.request import Request
 from ..fitting.resting import LeastVariances, raised_to
 from ..fitting.tail_limits import TUNING, Tuning, limit_from_tail
 from ..monitoring.kernel import rehearse
-from ..monitoring.moving import MovingStream, MovingTracker, Statistics, moving_stream
+from ..monitoring.moving import MovingStream, Statistics, moving_stream
+from ..monitoring.moving_tracker import MovingTracker
 from ..stats import gaps
 
 _GUARDS = Guards()
