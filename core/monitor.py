@@ -94,9 +94,8 @@ class Monitor:
             method = self.baseline.method
             raise InputError(f"method {method} keeps its target. Use calibrated or adaptive.")
         with self._fleet.lock:
-            if self._chart.lookback.alarm_rows is None and not self._chart.lookback.has_values(
-                self.window
-            ):
+            lookback = self._chart.lookback
+            if lookback.alarm_rows is None and not lookback.has_values(self.window):
                 raise InputError("there are no recent values to take as normal.")
             in_alarm = self._chart.tracker.alarm
             cleared = self._chart.accept()
@@ -118,9 +117,8 @@ class Monitor:
         with self._fleet.lock:
             ignoring = None
             if bands or muted:
-                ignoring = Ignoring(
-                    self.baseline, bands, muted, self._chart.tracker.yardstick().mean
-                )
+                normal = self._chart.tracker.yardstick().mean
+                ignoring = Ignoring(self.baseline, bands, muted, normal)
             self._chart.ignore(ignoring)
 
     def ignored_offsets(self) -> dict[str, list[float]]:

@@ -211,9 +211,8 @@ class Announced:
         if stale := self._state.stale:
             self._state.stale = None
             self._publish(self._own_event("resumed", text, now, stale.reason), output)
-            if (
-                reason := self.not_charted
-            ) and not self._state.shelf:  # `resumed` would seem to end it
+            reason = self.not_charted
+            if reason and not self._state.shelf:  # `resumed` would seem to end it
                 text = f"is still not being charted ({reason})"
                 if reason == "unseen_conditions":
                     text = "is still not being charted, as its history never saw these conditions"

@@ -137,10 +137,7 @@ class Mode:
         needed = self.spec.config.phase1.samples if self.tuning.relearn else None
         text = retuned_text(self.spec.mode, bool(self.spec.baseline), needed)
         timed = self.events.at("baseline_ready", time, offset, text, reason="retuned")
-        timed.event.verdict = baseline.verdict
-        timed.event.lcl = baseline.lcl
-        timed.event.ucl = baseline.ucl
-        timed.event.findings = []
+        _describe_baseline(timed.event, baseline, [])
         return timed
 
     def event(self, kind: Kind, at: Mark, text: str, reason: Reason | None) -> TimedEvent:
@@ -299,8 +296,14 @@ class Mode:
         opening = f"is monitored in mode {self.spec.mode}." if self.spec.mode else "is monitored."
         text = " ".join([opening, baseline.verdict, *(finding.message for finding in findings)])
         timed = self.events.at_sample("baseline_ready", history, count - 1, text)
-        timed.event.verdict = baseline.verdict
-        timed.event.lcl = baseline.lcl
-        timed.event.ucl = baseline.ucl
-        timed.event.findings = findings
+        _describe_baseline(timed.event, baseline, findings)
         return timed
+
+
+def _describe_baseline(
+    event: StreamEvent, baseline: core.Baseline, findings: list[EventFinding]
+) -> None:
+    event.verdict = baseline.verdict
+    event.lcl = baseline.lcl
+    event.ucl = baseline.ucl
+    event.findings = findings

@@ -212,8 +212,7 @@ class RunningChart:
             out = self._out_of_limits(results, row)
             suspects = self.tracker.suspects(out, point, lookback)
             events.append(Event("raised", index, tuple(out), suspects))
-            lookback.alarm_rows = None
-            self._keep_alarm_rows(lookback.recent.rows()[-1 - ROWS_BEFORE :], np.array([True]))
+            self._begin_alarm_rows()
             self.worsening = _new_worsening(self.tracker, lookback)
         elif was_in_alarm and not point.alarm:
             events.append(Event("cleared", index))
@@ -228,13 +227,17 @@ class RunningChart:
         found = self.tracker.suspects({"level": 1.0, **out}, results.points[row], lookback)
         effects = lookback.readings()[1][-1]
         suspects = with_cause_first(self.baseline, worsening, effects, found, cause)
-        lookback.alarm_rows = None
-        self._keep_alarm_rows(lookback.recent.rows()[-1 - ROWS_BEFORE :], np.array([True]))
+        self._begin_alarm_rows()
         return Event("raised", lookback.recent.count - 1, tuple(out), suspects, "worsened")
 
     def _out_of_limits(self, results: Results, row: int) -> dict[str, float]:
         scores = dict(zip(CHARTS, results.scores[row].tolist(), strict=True))
         return {name: scores[name] for name in self.baseline.charts if abs(scores[name]) > 1}
+
+    def _begin_alarm_rows(self) -> None:
+        """With the row that it has just charted."""
+        self.lookback.alarm_rows = None
+        self._keep_alarm_rows(self.lookback.recent.rows()[-1 - ROWS_BEFORE :], np.array([True]))
 
     def _keep_alarm_rows(self, samples: Floats, scored: Flags) -> None:
         if not self.may_accept:  # these rows must not become normal later either
