@@ -53,6 +53,8 @@ class Row(msgspec.Struct, omit_defaults=True, gc=False):
     context: dict[str, str] | None = None  # when the alarm was raised
     size: float | None = None  # of the alarm, in standard deviations
     present: str | None = None  # what is wrong now, in words
+    silent_for: float | None = None  # seconds since its last message, once that is unusual for it
+    unwatched: list[str] = []  # sensors that have no values now, or are muted
 
 
 class StreamView(msgspec.Struct, frozen=True):
@@ -89,6 +91,7 @@ def new_entry(
     fitted: Fitted | None,
     recent: RecentAlarms,
     has_worker: bool,
+    now: float = 0.0,
 ) -> StreamView:
     """`recent` has the `raised` events that a snapshot may not have yet."""
     saved = summary.saved
