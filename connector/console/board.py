@@ -121,7 +121,7 @@ class Board:
                 spec, summary = in_present_mode(spec, summary)
                 fitted = self._fitted(spec.baseline) if spec.baseline else summary.fitted
                 is_run = has_worker and not abandoned
-                entries.append(new_entry(spec, summary, fitted, self._alarms, is_run))
+                entries.append(new_entry(spec, summary, fitted, self._alarms, is_run, now))
         entries.sort(key=lambda entry: rank(entry.row))
         tags = {pair for entry in entries for pair in entry.row.tags.items()}
         return View(
