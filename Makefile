@@ -49,9 +49,10 @@ test-quick: kernels ## Run the quick tests; needs only Python 3.11+
 test-uncompiled: $(INSTALLED_DEV) ## Run the core's quick tests as plain Python, without numba's compiler
 	NUMBA_DISABLE_JIT=1 $(PYTEST) --numprocesses 2 $(UNCOMPILED_TESTS)
 
-lint: $(INSTALLED_DEV) ## Run ruff, mypy, the import rules and the container files' checks
+lint: $(INSTALLED_DEV) ## Run ruff, deno lint, mypy, the import rules and the container files' checks
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python -m scripts.lint_javascript
 	@# The tools cannot see that core/ and connector/ install under driftline, so links show it.
 	@mkdir -p build/typing/driftline
 	@ln -sfn ../../../core build/typing/driftline/core
