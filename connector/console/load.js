@@ -13,6 +13,7 @@ const loadPage = {
       [countText(load.standing_count), "standing for over a day"],
       [countText(load.chattering_count), "chattering"],
     ];
+    if (load.dated_ahead) figures.push([countText(load.dated_ahead), "dated in the future and left out: check the feeds' clocks"]);
     fill(byId("figures"), figures.map(([figure, words]) => make("div", {}, make("b", {}, figure), words)));
     drawHours(load);
     const rates = ({name, raised, asked}) => [streamLink(name), countText(raised), asked ? figureText(asked, 2) : "–"];
