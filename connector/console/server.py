@@ -15,6 +15,7 @@ from ..state.topic import StateTopic
 from .access import Access
 from .archive import Archive
 from .board import Board
+from .sub_paths import under_sub_paths
 from .web import LARGEST_REQUEST, new_app
 
 _THREADS = 16  # a command holds one while it waits for a worker
@@ -44,7 +45,7 @@ def serve(
     board = Board(catalog, open_client(), archive)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of each short wait
     server = create_server(
-        new_app(board, access, open_topic),
+        under_sub_paths(new_app(board, access, open_topic), catalog.config.console.urls),
         sockets=[listener],
         threads=_THREADS,
         max_request_body_size=LARGEST_REQUEST,
