@@ -28,6 +28,10 @@ Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a report 
 Streams = Annotated[str, Option(help="A stream, or a pattern such as 'mould/*'.")]
 Note = Annotated[str, Option(help="What you found or did. It goes into the event.")]
 By = Annotated[str | None, Option(help="Who you are. Left out: your login name.")]
+AlarmId = Annotated[
+    str | None,
+    Option("--alarm", metavar="ID", help="The alarm that you saw. Left out: the one open now."),
+]
 _CONSOLE_PORT = 8780
 ConsolePort = Annotated[int, Option(min=0, max=65_535, help="The console's; 0 is any free one.")]
 StreamName = Annotated[str | None, Option(help="Which stream, if the config has several.")]
@@ -128,11 +132,13 @@ def replay(
 
 
 @app.command()
-def ack(config: ConfigPath, stream: Streams, note: Note = "", by: By = None) -> None:
+def ack(
+    config: ConfigPath, stream: Streams, note: Note = "", by: By = None, alarm: AlarmId = None
+) -> None:
     """Mark a stream's open alarm as seen."""
     from .operate import operate
 
-    operate(config, "ack", stream, by, note)
+    operate(config, "ack", stream, by, note, alarm_id=alarm)
 
 
 @app.command()
@@ -158,11 +164,13 @@ def unshelve(config: ConfigPath, stream: Streams, note: Note = "", by: By = None
 
 
 @app.command()
-def accept(config: ConfigPath, stream: Streams, note: Note = "", by: By = None) -> None:
+def accept(
+    config: ConfigPath, stream: Streams, note: Note = "", by: By = None, alarm: AlarmId = None
+) -> None:
     """Take a stream's present state as normal, and clear its alarm."""
     from .operate import operate
 
-    operate(config, "accept", stream, by, note)
+    operate(config, "accept", stream, by, note, alarm_id=alarm)
 
 
 state = typer.Typer(help="Look at or reset the streams' saved state.", no_args_is_help=True)

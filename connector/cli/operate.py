@@ -17,9 +17,15 @@ _SHOWN = 20
 
 
 def operate(
-    path: Path, action: Action, stream: str, by: str | None, note: str, duration: str | None = None
+    path: Path,
+    action: Action,
+    stream: str,
+    by: str | None,
+    note: str,
+    duration: str | None = None,
+    alarm_id: str | None = None,
 ) -> None:
-    order = Order(action, stream, by or _user(), note, _seconds(duration))
+    order = Order(action, stream, by or _user(), note, _seconds(duration), alarm_id=alarm_id)
     with opened_state(path) as (config, topic):
         if action == "accept":
             _check_acceptable(config, stream)

@@ -18,12 +18,14 @@ from ..errors import UserError
 from ..stream.orders import Action, Command, Signature
 from .announcements import read_announced
 from .control import CommandKey, Control
+from .records import Outcome
 from .topic import StateTopic
 
 _LONGEST_SHELF = 90 * 86_400  # seconds; for longer, take the stream out of the config
 _LONGEST_NAME = 100
 _LONGEST_NOTE = 1000
 _LOOK_EVERY = 0.1  # seconds
+_ABOUT_AN_ALARM = ("ack", "accept")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Result(NamedTuple):
     stream: str
     status: Literal["done", "refused", "waiting"]
     message: str
+    id: str = ""  # of a command that is waiting, for `outcome_of`
 
 
 def send_command(
@@ -56,14 +59,18 @@ def send_command(
     control.follow(wait=False)
     streams = _matching(topic, control, order)
     alarms = _open_alarms(topic, streams, order)
+    ends = _ends(topic, streams) if order.action == "accept" else {}
     results = {}
     commands = {}
     command_id = uuid4().hex
     for name, source in streams.items():
-        if order.action == "ack" and name not in alarms:
-            results[name] = Result(name, "refused", f"{name} has no open alarm")
+        if order.action in _ABOUT_AN_ALARM and name not in alarms:
+            results[name] = Result(name, "refused", f"{name} has no open alarm to {_verb(order)}")
         else:
-            command = Command(order.action, signature, now + order.seconds, alarms.get(name))
+            until = now + order.seconds
+            command = Command(
+                order.action, signature, until, alarms.get(name), ends.get(source, -1)
+            )
             commands[CommandKey(source, command_id, name)] = command
     outcomes = control.send(commands)
     deadline = time.monotonic() + wait
@@ -71,13 +78,38 @@ def send_command(
         pause(_LOOK_EVERY)
         control.follow(wait=False)
     for key in commands:
-        name = key.stream
-        if outcome := outcomes.get(key):
-            results[name] = Result(name, "done" if outcome.done else "refused", outcome.message)
-        else:
-            text = f"{name} is waiting for a worker, which will carry this out when it runs"
-            results[name] = Result(name, "waiting", text)
+        results[key.stream] = _result(key, outcomes.get(key))
     return sorted(results.values())
+
+
+def outcome_of(topic: StateTopic, command_id: str, stream: str) -> Result | None:
+    """What has become of a command that was left waiting.
+
+    None if that is no longer known: Kafka compacts an outcome away, mostly within hours.
+    """
+    control = Control(topic)
+    outcomes = control.look_up(command_id)
+    control.follow(wait=False)
+    keys = [*outcomes, *(key for key, _ in control.commands())]
+    own = (key for key in keys if (key.id, key.stream) == (command_id, stream))
+    key = next(own, None)
+    return _result(key, outcomes.get(key)) if key else None
+
+
+def _result(key: CommandKey, outcome: Outcome | None) -> Result:
+    if outcome:
+        return Result(key.stream, "done" if outcome.done else "refused", outcome.message)
+    text = f"{key.stream} is waiting for a worker, which will carry this out if it still applies"
+    return Result(key.stream, "waiting", text, key.id)
+
+
+def _verb(order: Order) -> str:
+    return "acknowledge" if order.action == "ack" else order.action
+
+
+def _ends(topic: StateTopic, streams: Mapping[str, Partition]) -> dict[Partition, int]:
+    bounds = topic.client.bounds(set(streams.values()))
+    return {source: end for source, (_, end) in bounds.items()}
 
 
 def _signature(order: Order, now: float) -> Signature:
@@ -122,14 +154,16 @@ def _open_alarms(
     topic: StateTopic, streams: Mapping[str, Partition], order: Order
 ) -> dict[str, str]:
     """Their ids, so that a command that has to wait cannot fall on a later alarm."""
-    if order.action not in ("ack", "accept"):
-        return {}
     if order.alarm_id:
         return dict.fromkeys(streams, order.alarm_id)
+    if order.action not in _ABOUT_AN_ALARM:
+        return {}
     stored = topic.load(set(streams.values()))
     alarms = {}
     for name, source in streams.items():
         state = read_announced(name, stored[source].streams[name].announced, "", None, None)
-        if state and state.alarm:
+        if state and order.action == "accept" and state.standing_alarm:
+            alarms[name] = state.standing_alarm
+        elif state and state.alarm:
             alarms[name] = state.alarm.id
     return alarms

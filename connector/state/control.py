@@ -1,4 +1,5 @@
-"""Partition 0 of the state topic: which partition owns each stream, resets, and commands.
+"""Partition 0 of the state topic: which partition owns each stream, resets, commands, and the
+events that InfluxDB has yet to store.
 
 The order of that partition decides. Of the claims on a stream since its last reset, the first
 wins, so two workers that meet a stream at the same moment agree without talking.
@@ -39,8 +40,9 @@ class Control:
         self._claims: dict[str, list[_Claimed]] = {}
         self._resets: dict[str, int] = {}
         self._commands: dict[CommandKey, Command] = {}  # in the order that they were given
-        self._awaited: set[CommandKey] = set()
+        self._awaited: set[str] = set()  # the ids of commands
         self._outcomes: dict[CommandKey, records.Outcome] = {}
+        self._unstored: dict[str, bytes] = {}  # events by id, in the order of their publication
 
     def follow(self, wait: bool) -> None:
         """Read what is new."""
@@ -57,6 +59,8 @@ class Control:
             elif kind in ("command", "outcome"):
                 command_id, _, stream = name.partition("/")
                 self._note_command(kind, CommandKey(source, command_id, stream), record.value)
+            elif kind == "unstored":
+                self._note_unstored(name, record.value)
 
     def last_reset(self, name: str, entry: str) -> int:
         return max(self._resets.get(name, -1), self._resets.get(entry, -1))
@@ -119,10 +123,15 @@ class Control:
 
     def send(self, commands: Mapping[CommandKey, Command]) -> Mapping[CommandKey, records.Outcome]:
         """What it returns gains each command's outcome, as `follow` comes upon it."""
-        self._awaited.update(commands)
+        self._awaited.update(key.id for key in commands)
         messages = [self._about(key, "command", records.pack(c)) for key, c in commands.items()]
         if messages:
             self._topic.client.commit(messages, {})
+        return self._outcomes
+
+    def look_up(self, command_id: str) -> Mapping[CommandKey, records.Outcome]:
+        """Like `send`, for a command that was sent before. Call it before the first `follow`."""
+        self._awaited.add(command_id)
         return self._outcomes
 
     def commands(self) -> list[tuple[CommandKey, Command]]:
@@ -138,6 +147,21 @@ class Control:
         """Once its answer is committed, which `follow` may not see at once."""
         self._commands.pop(key, None)
 
+    def unstored_event(self, event_id: str, line: bytes | None) -> Message:
+        """What keeps an event's line for InfluxDB. None deletes it."""
+        value = None if line is None else records.pack(records.UnstoredEvent(line))
+        return self._message("unstored", _NOWHERE, event_id, value)
+
+    def unstored_events(self) -> dict[str, bytes]:
+        return dict(self._unstored)
+
+    def _note_unstored(self, event_id: str, value: bytes | None) -> None:
+        if value is None:
+            self._unstored.pop(event_id, None)
+            return
+        with suppress(records.Damaged):  # the alarm topic still has the event
+            self._unstored[event_id] = records.unpack(value, records.UnstoredEvent).line
+
     def _about(self, key: CommandKey, kind: str, value: bytes | None) -> Message:
         return self._message(kind, key.source, f"{key.id}/{key.stream}", value)
 
@@ -147,7 +171,7 @@ class Control:
                 self._commands[key] = records.unpack(value, Command)
             elif kind == "command":
                 self.forget_command(key)
-            elif value and key in self._awaited:
+            elif value and key.id in self._awaited:
                 self._outcomes[key] = records.unpack(value, records.Outcome)
 
     def _note_claim(self, name: str, source: Partition, record: Record) -> None:

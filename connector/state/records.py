@@ -105,6 +105,12 @@ class Outcome(msgspec.Struct):
     message: str
 
 
+class UnstoredEvent(msgspec.Struct):
+    """An event that has been published, and that InfluxDB may not have yet."""
+
+    line: bytes  # in line protocol
+
+
 class Claim(msgspec.Struct):
     topic_id: str
     entry: str

@@ -62,6 +62,12 @@ class AnnouncedState(msgspec.Struct):
     counted_repeats: int = 0
     mode: str | None = None
     conditions: list[Condition] = []  # that have begun, and not ended
+    held_alarm: str | None = None  # the id of a `raised` that a shelf holds back, while it stands
+
+    @property
+    def standing_alarm(self) -> str | None:
+        """The id of the alarm that the chart is in, whether it went out or a shelf holds it."""
+        return self.held_alarm or (self.alarm.id if self.alarm else None)
 
 
 class Announced:
@@ -77,6 +83,10 @@ class Announced:
     @property
     def alarm(self) -> OpenAlarm | None:
         return self._state.alarm
+
+    @property
+    def standing_alarm(self) -> str | None:
+        return self._state.standing_alarm
 
     @property
     def stale(self) -> Stale | None:
@@ -151,9 +161,12 @@ class Announced:
             state.counted_repeats -= 1
             output.repeats.append(timed)
         elif event.kind == "cleared" and state.alarm is None:  # it was closed, or never raised
+            state.held_alarm = None
             output.held_back.append(timed)
         elif state.shelf and _pages(event):
             state.held_back_until = state.offset
+            if event.kind == "raised":
+                state.held_alarm = event.id
             self._note_condition(event)
             output.held_back.append(timed)
         else:
@@ -189,6 +202,7 @@ class Announced:
                 )
 
     def _close_alarm_now(self, cause: str, now: float, output: Output) -> None:
+        self._state.held_alarm = None
         if alarm := self._state.alarm:
             self._close_alarm(cause, max(self._own_time(now), alarm.time + 1), output)
 
@@ -294,6 +308,7 @@ class Announced:
         state = self._state
         if event.kind in ("raised", "cleared"):
             state.acknowledged = None
+            state.held_alarm = None
         if event.kind == "raised":
             event.alarm_id = state.alarm.id if state.alarm else None  # which it replaces
             severity = event.severity or "warning"  # one that an earlier release saved has none

@@ -14,15 +14,13 @@ from .events import StreamEvent
 from .history import Fitter, fit_at_once
 from .liveness import Liveness, PartitionView
 from .mode import Mode, Phase
-from .orders import Command, Refusal, Shelf, check_acceptable
+from .orders import Command, Refusal, Shelf, check_acceptable, check_alarm
 from .output import Output, Rejected
 from .reader import Reader
 from .runs import Runs
 from .sampler import Arrivals, new_sampler, sample_all
 from .sections import Sections
 from .spec import Spec
-
-_ACCEPT_WITHIN = 600  # seconds, for a command that names no alarm, as on a shelved stream
 
 
 class Stream:
@@ -149,8 +147,9 @@ class Stream:
         signature = command.signature
         if command.action == "accept":
             check_acceptable(self._charting.modes.present.spec.config)
-        if command.alarm_id and not (announced.alarm and announced.alarm.id == command.alarm_id):
-            raise Refusal("no longer has that alarm open")
+        check_alarm(
+            command, announced.alarm.id if announced.alarm else None, announced.standing_alarm
+        )
         if command.action == "ack":
             announced.acknowledge(signature, now, output)
         elif command.action == "shelve":
@@ -259,8 +258,6 @@ class Stream:
                 f"cannot accept a new normal, as {name} is off the target that its config sets. "
                 "Change the target, or shelve the alarm"
             )
-        if not command.alarm_id and now - command.signature.at > _ACCEPT_WITHIN:
-            raise Refusal("was not accepted, as its state may have changed since that was asked")
         moved = chart.accept()
         self._charting.modes.present.rules.end()
         time = self.announced.accept(moved, command.signature, self._offset, now, output)

@@ -17,13 +17,13 @@ from ..routing.entry import Routed
 from ..state.records import Claim
 from ..stream.output import Output
 from .checkpoint import Step, checkpoint
-from .commands import carry_out_commands
+from .commands import before_next_accept, carry_out_commands
 from .context import Context
 from .forwarder import Forwarder
 from .orphans import SIGN_OF_LIFE, Orphans, retire
 from .restore import restore
 from .task import Task
-from .transactions import Announcement, publish, store_events
+from .transactions import Announcement, publish
 
 log = structlog.get_logger()
 
@@ -45,6 +45,8 @@ class Assignment:
         self._step: Step | None = None
         self._last_checkpoint = context.clock()
         self._expiry = math.inf
+        context.control.follow(wait=True)
+        context.event_store.put_left_over()
         self._restore(topic_ids, {})
         self._newest_reset = context.control.newest_reset
         homes = [s for s in topic_ids if s.topic in context.topics.forwarded and not s.partition]
@@ -67,6 +69,26 @@ class Assignment:
         """Whether they are piling up faster than checkpoints take them."""
         waiting = sum(task.letters.weight for task in self.tasks.values())
         return waiting + self._context.writer.dropped > _MOST_LETTERS
+
+    def put_commands_first(self, batches: Batches) -> Batches:
+        """Carry out the commands that were given before these messages were sent.
+
+        Returns the messages to chart now. Those after an `accept` that waits are read again.
+        """
+        context = self._context
+        if any(self.tasks[source].in_alarm for source in batches):  # which can be accepted
+            context.control.follow(wait=False)
+        if not context.control.commands() or self.outdated:
+            return batches
+        first_offsets = {source: batch[0].offset for source, batch in batches.items()}
+        carry_out_commands(context, self.tasks, first_offsets, self._held())
+        due = {}
+        for source, batch in batches.items():
+            count = before_next_accept(context, source, batch)
+            due[source] = batch[:count]
+            if count < len(batch):
+                context.client.start(source, batch[count].offset)
+        return due
 
     def process(self, batches: Batches) -> None:
         """Chart the messages, hand the points to the writer, and publish the events at once."""
@@ -106,13 +128,14 @@ class Assignment:
             task.check_streams(ends[source], paused, outputs[source])
             task.confirm_alarms(outputs[source])
         self._emit(outputs)
-        carry_out_commands(self._context, self.tasks, self._held())
+        carry_out_commands(self._context, self.tasks, self._charted_until(ends), self._held())
         self._give_sign_of_life()
         if self._orphans:
             self._orphans.sweep(self._held())
 
     def save(self, now: bool = False) -> bool:
         """Take the next step towards a checkpoint. True if there is nothing left to save."""
+        self._forget_stored_events()
         if self._checkpoint is None:
             self._read_again_for_letters()
             savable = [task for task in self.tasks.values() if not task.holding]
@@ -163,6 +186,16 @@ class Assignment:
             task.abandon()
         topic_ids = {task.source: task.topic_id for task in tasks}
         self._restore(topic_ids, {task.source: task.position for task in tasks})
+
+    def _charted_until(self, ends: Mapping[Partition, int]) -> dict[Partition, float]:
+        """Where a partition is read to its end, no command has anything left to wait for."""
+        positions = {source: self._context.client.position(source) for source in self.tasks}
+        return {s: math.inf if at >= ends[s] else at for s, at in positions.items()}
+
+    def _forget_stored_events(self) -> None:
+        deletions = self._context.event_store.take_deletions()
+        if deletions:
+            publish(self._context, [Announcement([], [one]) for one in deletions], self._held())
 
     def _give_sign_of_life(self) -> None:
         """Even while no checkpoint can end, or a worker with another config sweeps them up."""
@@ -236,7 +269,7 @@ class Assignment:
             context.meters.samples.update(output.counts)
             for lines in point_lines(output.charted):
                 context.writer.put(lines)
-            store_events(context, output.repeats)  # a crash may have kept them from InfluxDB
+            context.event_store.put(output.repeats)  # a crash may have kept them from InfluxDB
             if output.events or output.repeats or output.held_back:
                 announcements += self.tasks[source].announcements(output)
                 held[source] = self.tasks[source].committed

@@ -11,6 +11,7 @@ from ..state.control import Control
 from ..state.topic import StateTopic
 from ..stream.history import Fitter
 from ..stream.spec import Spec
+from .event_store import EventStore
 from .meters import Meters
 from .topics import Topics
 
@@ -25,6 +26,7 @@ class Context:
     state: StateTopic
     control: Control
     writer: Writer
+    event_store: EventStore
     fitter: Fitter
     clock: Callable[[], float]
     meters: Meters

@@ -14,6 +14,7 @@ from ..stream.history import Fitter, fit_at_once
 from .assignment import Assignment, Batches
 from .back_pressure import BackPressure
 from .context import Context
+from .event_store import EventStore
 from .meters import Meters
 from .topics import Topics, find_topics
 
@@ -148,7 +149,7 @@ class Worker:
         if (partitions := self._client.reassigned()) is not None:
             self._take(control, partitions)
         elif assignment:
-            assignment.process(batches)
+            assignment.process(assignment.put_commands_first(batches))
             assignment.forward()
             assignment.save()
             self._back_pressure.regulate(assignment)
@@ -232,6 +233,7 @@ class Worker:
             state=self._state,
             control=control,
             writer=self.writer,
+            event_store=EventStore(control, self.writer),
             fitter=self._fitter,
             clock=self._clock,
             meters=self.meters,

@@ -103,6 +103,11 @@ class Task:
         return bool(self._fitting)
 
     @property
+    def in_alarm(self) -> bool:
+        """Whether any of its streams is, shelved or not."""
+        return any(stream.announced.standing_alarm for stream in self.streams.values())
+
+    @property
     def holding(self) -> bool:
         """Whether it commits nothing, so that a corrected config reads the same messages."""
         return self._rejections.nearly_all_for_long and self.position > self._hold_from

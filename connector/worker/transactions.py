@@ -7,7 +7,6 @@ import msgspec
 import structlog
 
 from ..broker.client import Message, Partition
-from ..influx.lines import event_line
 from ..stream.events import TimedEvent
 from .context import Context
 
@@ -49,19 +48,14 @@ def commit(context: Context, messages: Group, held: Offsets, moved: Offsets | No
 
 
 def publish(context: Context, announcements: Sequence[Announcement], held: Offsets) -> None:
-    """Events go out at once, and do not wait for InfluxDB."""
+    """Events go out at once. InfluxDB gets them afterwards, so it has none that Kafka lacks."""
     events = [timed for announcement in announcements for timed in announcement.events]
-    store_events(context, events)
     for messages in slices(_messages(context, announcement) for announcement in announcements):
         commit(context, messages, held)
+    context.event_store.put(events)
     for event, _ in events:
         log.info(event.kind, stream=event.stream, message=event.message)
         context.meters.events[event.kind] += 1
-
-
-def store_events(context: Context, events: Sequence[TimedEvent]) -> None:
-    if events:
-        context.writer.put(b"\n".join(event_line(*timed) for timed in events))
 
 
 def _messages(context: Context, announcement: Announcement) -> Group:
@@ -70,4 +64,5 @@ def _messages(context: Context, announcement: Announcement) -> Group:
         Message(topic, event.stream.encode(), msgspec.json.encode(event))
         for event, _ in announcement.events
     ]
-    return [*events, *announcement.records]
+    reminders = context.event_store.reminders(announcement.events)
+    return [*events, *reminders, *announcement.records]

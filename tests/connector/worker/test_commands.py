@@ -1,11 +1,12 @@
 """Acknowledging, shelving and accepting, whatever happens to the workers."""
 
 import itertools
+from contextlib import suppress
 
 import pytest
 
 from driftline.connector.errors import UserError
-from driftline.connector.state.commands import Order, send_command
+from driftline.connector.state.commands import Order, outcome_of, send_command
 from driftline.connector.state.topic import StateTopic
 from tests.processes import autoregression, equicorrelated
 from tests.servers import samples
@@ -42,7 +43,7 @@ def stored(world):
 def test_an_acknowledgement_says_who_and_why_once():
     world, worker = alarmed()
     [result] = order(world, worker, "ack", note='seen,\n"ok"')
-    assert result[1:] == ("done", 'one has its alarm acknowledged by operator: seen, "ok"')
+    assert result[1:3] == ("done", 'one has its alarm acknowledged by operator: seen, "ok"')
     _, raised, event = world.events()
     assert (event["kind"], event["alarm_id"]) == ("acknowledged", raised["id"])
     assert (event["by"], event["note"]) == ("operator", 'seen, "ok"')
@@ -197,11 +198,102 @@ def test_commands_wait_for_a_worker_and_a_crash_at_any_step_repeats_none():
     assert number > 25
 
 
-def test_a_command_that_waited_does_not_fall_on_a_later_alarm():
+def test_an_accept_with_no_alarm_open_is_refused_at_once_and_leaves_nothing_waiting():
+    world, worker = alarmed(280)
+    world.kill(worker)
+    [result] = order(world, None, "accept")
+    assert (result.status, result.message) == ("refused", "one has no open alarm to accept")
+    world.send("one", DATA[280:400])
+    world.settle(world.worker())
+    assert world.kinds() == IN_ALARM
+
+
+def shifted(first, last, by):
+    rows = ROWS[first:last].copy()
+    rows[:, 0] += by
+    return samples(rows, first=first)
+
+
+@pytest.mark.parametrize("shelved", [False, True])
+@pytest.mark.parametrize("worker_is", ["running", "behind", "down", "down_and_unsaved"])
+def test_an_accept_takes_in_nothing_that_was_sent_after_it(worker_is, shelved):
+    """The next fault is too small to replace the alarm, so the alarm's id cannot tell."""
+    world, worker = alarmed(280)
+    if shelved:
+        order(world, worker, "shelve", seconds=3600)
+    world.sink.down = worker_is == "down_and_unsaved"
+    world.send("one", DATA[280:380])
+    world.turn(worker, turns=12)
+    world.send("one", DATA[380:400])
+    if worker_is == "running":
+        world.turn(worker, turns=2)
+    [waiting] = order(world, None, "accept")
+    world.send("one", shifted(400, 700, by=6))
+    if worker_is.startswith("down"):
+        world.kill(worker)
+        world.sink.down = False
+        worker = world.worker(batch=1000)
+    world.settle(worker)
+    [accepted] = [event for event in world.events() if event.get("reason") == "accepted"]
+    assert accepted["suspects"][0]["value"] == pytest.approx(8, abs=0.6)
+    assert world.last_point("one").endswith(b"alarm=1i")
+    topic = StateTopic(world.client, "driftline.state")
+    assert outcome_of(topic, waiting.id, "one").status == "done"
+
+
+def test_a_command_for_an_alarm_that_is_over_says_so():
     world, worker = alarmed(310)
     world.kill(worker)
-    order(world, None, "accept")
     calm = samples(autoregression(1, 100, 0.3, equicorrelated(2)), first=310)
     world.send("one", calm + DATA[410:420])
-    world.turn(world.worker(batch=1000), turns=8)
+    [waiting] = order(world, None, "accept")
+    topic = StateTopic(world.client, "driftline.state")
+    assert outcome_of(topic, waiting.id, "one") == waiting
+    world.turn(worker := world.worker(batch=1000), turns=8)
     assert world.kinds() == [*IN_ALARM, "cleared", "raised"]
+    refused = outcome_of(topic, waiting.id, "one")
+    assert (refused.status, "another has taken its place" in refused.message) == ("refused", True)
+    assert outcome_of(topic, "unknown", "one") is None
+    for action in ("ack", "accept", "shelve"):
+        [result] = order(world, worker, action, alarm_id=world.events()[1]["id"], seconds=60)
+        assert result.status == "refused"
+
+
+@pytest.mark.parametrize("saved", [True, False])
+def test_a_shelf_that_waited_comes_before_the_backlog(saved):
+    world, worker = alarmed(100)
+    world.sink.down = not saved
+    world.send("one", DATA[100:280])
+    world.turn(worker, turns=12)
+    world.kill(worker)
+    world.sink.down = False
+    world.send("one", DATA[280:330])
+    order(world, None, "shelve", seconds=3600)
+    world.send("one", DATA[330:400])
+    world.settle(world.worker(batch=1000))
+    assert world.kinds() == ["baseline_ready", "shelved"]
+
+
+def test_influxdb_gets_each_operators_event_once_whatever_step_the_worker_dies_at():
+    for number in itertools.count():
+        world, worker = alarmed()
+        world.kill(worker)
+        world.sink.down = True
+        for action in ("ack", "shelve", "unshelve"):
+            order(world, None, action, seconds=3600)
+        doomed = world.worker(crash_at(number))
+        survived = False
+        with suppress(Crash):
+            world.turn(doomed, turns=4)
+            world.sink.down = number % 2 == 0
+            world.turn(doomed, turns=4)
+            survived = True
+        world.kill(doomed)
+        world.sink.down = False
+        world.turn(world.worker(), turns=10)
+        told = ["acknowledged", "shelved", "unshelved", "raised"]
+        assert stored(world) == world.kinds() == IN_ALARM + told, number
+        assert not [key for _, key in world.state() if key.startswith(b"unstored")]
+        if survived:
+            break
+    assert number > 25
