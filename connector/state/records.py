@@ -90,6 +90,7 @@ class Position(msgspec.Struct):
     topic_id: str
     offset: int
     saved_at: float = 0.0
+    read_at: float | None = None  # the time up to which the partition had been read in full
 
 
 class Forwarding(msgspec.Struct):

@@ -30,6 +30,7 @@ log = structlog.get_logger()
 _INTERVAL = 1.0  # seconds between checkpoints, at least
 _INTERVAL_A_STREAM = 0.003  # many streams are saved less often, so that saving stays a small cost
 _LONGEST_INTERVAL = 30.0
+_SIGN_IN_AN_OUTAGE = 15.0  # seconds between signs of life while InfluxDB takes no points
 _MOST_LETTERS = 10_000  # in memory, where a large one counts once for each kilobyte
 
 Batches = Mapping[Partition, Sequence[Record]]
@@ -199,7 +200,9 @@ class Assignment:
 
     def _give_sign_of_life(self) -> None:
         """Even while no checkpoint can end, or a worker with another config sweeps them up."""
-        quiet = [task for task in self.tasks.values() if task.position_age > SIGN_OF_LIFE]
+        # Without InfluxDB there is no heartbeat either, and the console has only these to go by.
+        longest = _SIGN_IN_AN_OUTAGE if self._context.writer.in_trouble else SIGN_OF_LIFE
+        quiet = [task for task in self.tasks.values() if task.position_age > longest]
         signs = [Announcement([], [task.position_record(task.committed)]) for task in quiet]
         publish(self._context, signs, self._held())
 

@@ -84,6 +84,8 @@ class Task:
         self._postponed: Outage | None = None
         self._retry_at = 0.0
         self._end_seen: tuple[float, int] | None = None  # when, and the end at that time
+        self._read_at = 0.0  # the time up to which the partition has been read in full
+        self._saved_read_at = 0.0  # the same, for what is in the snapshots
 
     @property
     def unsaved(self) -> bool:
@@ -229,7 +231,7 @@ class Task:
         asked_at, end_then = self._end_seen = self._end_seen or (now, end)
         read_at = None
         if max(self.position, self._context.client.position(self.source)) >= end_then:
-            read_at = asked_at
+            read_at = self._read_at = asked_at
             self._end_seen = now, end
         end = max(end_then, self.position)
         view = PartitionView(now, read_at, end, self._outage(paused), self._router.last_seen.of)
@@ -269,7 +271,11 @@ class Task:
 
     def position_record(self, offset: int) -> Message:
         self._position_made_at = self._context.clock()
-        position = records.Position(self.topic_id, offset, self._position_made_at)
+        if offset == self.position:
+            self._saved_read_at = self._read_at
+        position = records.Position(
+            self.topic_id, offset, self._position_made_at, self._saved_read_at
+        )
         return self._context.state.position(self.source, records.pack(position))
 
     def note_committed(self, position: int) -> None:

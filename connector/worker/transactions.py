@@ -65,4 +65,4 @@ def _messages(context: Context, announcement: Announcement) -> Group:
         for event, _ in announcement.events
     ]
     reminders = context.event_store.reminders(announcement.events)
-    return [*events, *reminders, *announcement.records]
+    return [*reminders, *events, *announcement.records]
