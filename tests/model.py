@@ -1,13 +1,14 @@
 """A plant in which everything goes wrong, by a seed, and the promises that must hold all the same.
 
-The topic `steady` meets crashes, rebalances, outages, junk and wrong clocks, so its streams must
-give what an undisturbed run does. One is a press that stops, changes recipe and works in cycles.
- `holed` also loses messages and has points refused. `edited` has
-its config changed, retuned, removed and put back, and its streams reset, shelved and accepted.
+The topic `steady` meets crashes, rebalances, outages, junk, dead sensors and wrong clocks, so its
+streams must give what an undisturbed run does. One is a press that stops, changes recipe and works
+in cycles. `holed` also loses messages and has points refused. `edited` has its config changed,
+retuned, removed and put back, and its streams reset, shelved and accepted.
 """
 
 import json
 import random
+import re
 from collections import Counter, defaultdict
 from contextlib import suppress
 from functools import cache
@@ -92,6 +93,7 @@ class Source:
         self.second = 0
         self.error = 0  # of its clock, in ms
         self.faulty = 0  # samples to come
+        self.dead = {}  # sensors, each with the samples for which it stays so
         self.times = set()
         self.machine = {"running": 1, "recipe": "cap"}  # which only the press heeds
 
@@ -104,6 +106,8 @@ class Source:
         self.faulty = max(self.faulty - 1, 0)
         a = self.chance.gauss(0, 1) + FAULT * bool(self.faulty)
         message = {"line": self.line, "timestamp": time, "a": a, "b": self.chance.gauss(0, 1)}
+        message |= dict.fromkeys(self.dead)
+        self.dead = {name: left - 1 for name, left in self.dead.items() if left > 1}
         return message | self.machine | {"shot": self.second // 3}
 
 
@@ -115,6 +119,7 @@ class Model:
         self.sent = defaultdict(list)  # by partition: each record
         self.workers = []
         self.done = Counter()
+        self.seen = {}  # by a command's note: how many events had gone out when it was given
         self.start_worker()
         self.send("edited", [self.sources["edited"].message() for _ in range(60)])
         self.world.settle(*self.workers)
@@ -124,6 +129,7 @@ class Model:
         actions = {
             self.samples: 30,
             self.fault: 6,
+            self.dead_sensor: 4,
             self.changeover: 3,
             self.stop_or_start: 3,
             self.stray_time: 3,
@@ -137,7 +143,7 @@ class Model:
             self.hole: 2,
             self.reload: 5,
             self.reset: 1,
-            self.command: 4,
+            self.command: 10,
         }
         for action in self.chance.choices(list(actions), list(actions.values()), k=steps):
             action()
@@ -149,6 +155,8 @@ class Model:
         self.check_undisturbed_streams()
         self.check_every_sample_is_accounted_for()
         self.check_events()
+        self.check_commands()
+        self.check_every_event_is_stored()
         self.check_state_is_bounded()
 
     # What happens
@@ -169,6 +177,10 @@ class Model:
 
     def fault(self):
         self.any_source().faulty = self.chance.choice([3, 40])
+
+    def dead_sensor(self):
+        names = self.chance.choice(["a", "b", "ab"])
+        self.any_source().dead = dict.fromkeys(names, self.chance.choice([2, 30, 120]))
 
     def changeover(self):
         self.sources["press"].machine["recipe"] = self.chance.choice(["cap", "lid"])
@@ -222,8 +234,10 @@ class Model:
 
     def command(self):
         """It is left waiting, for whichever worker gets the stream."""
-        action = self.chance.choice(["ack", "shelve", "unshelve", "accept"])
-        order = Order(action, "lots", "operator", note=str(self.done.total()), seconds=20)
+        action = self.chance.choice(["ack", "shelve", "unshelve", "accept", "accept"])
+        streams = self.chance.choice(["*", "lots"]) if action == "ack" else "lots"
+        order = Order(action, streams, "operator", note=str(self.done.total()), seconds=20)
+        self.seen[order.note] = len(self.world.events())
         with suppress(UserError):  # they have just been reset
             send_command(StateTopic(self.world.client, "driftline.state"), order, self.world.now, 0)
 
@@ -246,6 +260,7 @@ class Model:
         self.workers = [world.worker(batch=500), world.worker(batch=500)]
         for source in self.sources.values():
             source.faulty = 0
+            source.dead = {}
             source.machine["running"] = 1
         self.calm()
         world.now += 20  # for the shelves
@@ -359,13 +374,35 @@ class Model:
                 elif event["kind"] == "cleared":
                     assert event.get("alarm_id") == alarm
                     alarm = None
-        commands = Counter((e["stream"], e["note"]) for e in self.world.events() if "by" in e)
-        assert set(commands.values()) <= {1}, "a command was carried out twice"
         ready = [e for e in self.world.events("edited") if e["kind"] == "baseline_ready"]
         assert sum("reason" not in e for e in ready) == 1, "a baseline was lost"
         tasks = [task for worker in self.workers for task in worker.assignment.tasks.values()]
         [edited] = [task.streams["edited"] for task in tasks if "edited" in task.streams]
         assert edited.learned_baseline.ucl == ready[0]["ucl"], "a change was not taken back"
+
+    def check_commands(self):
+        events = self.world.events()
+        commands = Counter((e["stream"], e["note"]) for e in events if "by" in e)
+        assert set(commands.values()) <= {1}, "a command was carried out twice"
+        places = {event["id"]: place for place, event in enumerate(events)}
+        shelved = set()
+        for event in events:
+            if "by" in event and "alarm_id" in event:
+                assert places[event["alarm_id"]] < self.seen[event["note"]], "it was never seen"
+            if event["kind"] == "shelved":
+                shelved.add(event["stream"])
+            elif event["kind"] == "unshelved":
+                shelved.remove(event["stream"])
+            assert not (event["kind"] == "raised" and event["stream"] in shelved), "a shelf is lost"
+        assert not shelved, "a shelf never ended"
+
+    def check_every_event_is_stored(self):
+        """Those that no sample caused are the audit trail, so InfluxDB has them and no others."""
+        lines = [line for line in self.world.sink.lines.values() if b"driftline_event," in line]
+        stored = {re.search(rb' id="(\w+)"', line)[1].decode(): line for line in lines}
+        published = {event["id"] for event in self.world.events() if "source" not in event}
+        assert published <= stored.keys(), "an event is not in InfluxDB"
+        assert {one for one, line in stored.items() if b',by="' in line} <= published
 
     def check_state_is_bounded(self):
         """Once the displaced state has had its time, only what the streams use is left."""
@@ -383,4 +420,4 @@ class Model:
                 used |= {f"{d}/{name}" for d in records.unpack(value, records.Snapshot).chunks()}
         assert chunks == used
         assert kinds["snapshot"] == kinds["claim"] == len(LINES) >= kinds["announced"]
-        assert kinds["displaced"] == kinds["command"] == kinds["outcome"] == 0
+        assert kinds["displaced"] == kinds["command"] == kinds["outcome"] == kinds["unstored"] == 0

@@ -1,7 +1,7 @@
 """Carrying out the operators' commands, which wait in the state topic.
 
-A command is carried out before any message that was sent after it, so that it never acts on what
-its sender could not have seen.
+An `accept` is carried out before any message that was sent after it, so that it never takes in what
+its sender could not have seen. A shelf comes before all the messages that are waiting.
 """
 
 import math
