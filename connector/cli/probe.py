@@ -20,7 +20,7 @@ from ..logs import configure_logs
 from ..routing.catalog import Catalog
 from ..state.topic import StateTopic
 from ..stream.output import Output
-from ..stream.sampler import Sampler, new_sampler
+from ..stream.sampler import Sampler, in_slices, new_sampler
 from ..stream.samples import Samples
 from .broker_checks import check_broker
 from .machine_probe import MachineProbe, keys_that_name
@@ -66,6 +66,23 @@ def _try_influxdb(config: InfluxConfig) -> bool:
     return True
 
 
+class _Tally:
+    """What is told of one stream's samples, which may be too many to keep."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.last_time = 0
+        self.last_row: list[float] = []
+        self.seen: set[int] = set()  # the places of the inputs that have had a value
+
+    def add(self, samples: Samples) -> None:
+        if len(samples.times):
+            self.samples += len(samples.times)
+            self.last_time = int(samples.times[-1])
+            self.last_row = samples.rows[-1].tolist()
+            self.seen.update(np.flatnonzero(~np.isnan(samples.rows).all(axis=0)).tolist())
+
+
 def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     """Print what the entry gets. False if that is nothing, or lacks a field that it names."""
     config = catalog.config.streams[entry]
@@ -73,7 +90,7 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     starts = latest_starts(client, entry_partitions(client, catalog, entry), recent)
     output = Output()
     samplers: dict[tuple[str, Partition | None], Sampler] = {}
-    parts: defaultdict[str, list[Samples]] = defaultdict(list)
+    tallies: defaultdict[str, _Tally] = defaultdict(_Tally)
     machine = MachineProbe(config)
     total = taken = 0
     for batch in routed_batches(client, catalog, entry, starts, output):
@@ -83,17 +100,16 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
             place = spec.name, batch.source
             if place not in samplers:
                 samplers[place] = new_sampler(spec)
-            samples = samplers[place].take(arrivals, output)
-            parts[spec.name].append(samples)
-            machine.take(spec, samplers[place], samples)
+            for samples in in_slices(samplers[place], arrivals, output):
+                tallies[spec.name].add(samples)
+                machine.take(spec, samplers[place], samples)
     if not total:
         state = "has no messages" if starts else "does not exist"
         print(f"{entry}: {config.topics} {state} yet, and will be waited for.")
         return True
 
     print(f"{entry}: of the last {total:,} messages on {config.topics},")
-    joined = {name: Samples.joined(own) for name, own in sorted(parts.items())}
-    found = {name: samples for name, samples in joined.items() if len(samples.times)}
+    found = {name: tally for name, tally in sorted(tallies.items()) if tally.samples}
     unseen = _print_streams(config.inputs, found)
     for line in machine.findings():
         print(f"  {line}")
@@ -119,16 +135,14 @@ def _fits(client: BrokerClient, catalog: Catalog, entry: str) -> bool:
     return not (unseen or scattered or len(output.rejected) > total / 2)
 
 
-def _print_streams(inputs: list[Input], found: dict[str, Samples]) -> list[str]:
+def _print_streams(inputs: list[Input], found: dict[str, _Tally]) -> list[str]:
     """Returns the inputs that no stream has a value of."""
-    for name, samples in list(found.items())[:_SHOWN]:
-        pairs = zip(inputs, samples.rows[-1], strict=True)
+    for name, tally in list(found.items())[:_SHOWN]:
+        pairs = zip(inputs, tally.last_row, strict=True)
         values = ", ".join(f"{one.name} {value:g}" for one, value in pairs if one.kind == "number")
-        last = format_time(int(samples.times[-1]))
-        print(f"  {name} gets {len(samples.times):,} samples, the last at {last}: {values}")
+        last = format_time(tally.last_time)
+        print(f"  {name} gets {tally.samples:,} samples, the last at {last}: {values}")
     if len(found) > _SHOWN:
         print(f"  and so do {len(found) - _SHOWN:,} more streams")
-    seen = np.zeros(len(inputs), np.bool_)
-    for samples in found.values():
-        seen |= ~np.isnan(samples.rows).all(axis=0)
-    return sorted({one.name for one, has in zip(inputs, seen, strict=True) if not has})
+    seen = {at for tally in found.values() for at in tally.seen}
+    return sorted({one.name for at, one in enumerate(inputs) if at not in seen})

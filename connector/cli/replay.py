@@ -10,6 +10,7 @@ from typing import BinaryIO
 import msgspec
 
 from ..config.load import load_config
+from ..decode.readings import Arrival
 from ..decode.times import format_time
 from ..errors import UserError
 from ..history.feed import Feed
@@ -18,6 +19,7 @@ from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.entry import Routed
 from ..stream.output import Charted, Output
+from ..stream.slices import Slice
 from ..stream.spec import Spec
 from ..stream.stream import Stream
 from ..stream.stretch import CYCLE
@@ -63,9 +65,13 @@ class _Replay:
         self.recording: Recording | None = None
 
     def take(self, routed: Routed) -> None:
+        room = Slice()
         for spec, arrivals in routed.items():
             stream = self._streams.get(spec.name) or self._new_stream(spec)
-            stream.take(arrivals, self._output)
+            left: dict[Stream, Sequence[Arrival]] = {stream: arrivals}
+            while left := Stream.take_all(left, self._output, 0.0, room):
+                self.write_out()
+                room = Slice()
 
     def finish(self) -> None:
         for stream in self._streams.values():

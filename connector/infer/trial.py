@@ -92,7 +92,7 @@ def _gather(config: StreamConfig, batches: Iterable[Routed], output: Output) -> 
     for routed in batches:
         for spec in sorted(routed, key=lambda spec: -len(routed[spec])):
             if spec.name not in streams and len(streams) < _MOST_STREAMS:
-                streams[spec.name] = Gathering(spec, _ALL_TIME, timed=spec.config.has_time)
+                streams[spec.name] = Gathering(spec, _ALL_TIME, spec.config.has_time, enough=most)
             if spec.name in streams:
                 streams[spec.name].take(routed[spec], output)
         sizes = [sum(len(own.samples) for own in s.modes.values()) for s in streams.values()]

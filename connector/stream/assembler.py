@@ -28,6 +28,7 @@ from .clock import AFTER_GAP, GAP, LATE, REPEAT, Clock
 from .inputs import rearranged
 from .reader import Values
 from .sections import Sections
+from .slices import Repeated
 
 USUAL_HOLD = 60  # intervals
 _MOST_DOUBTED = 10  # readings for each variable; a clock that has stopped never passes `lateness`
@@ -48,7 +49,7 @@ class Assembled:
     """What some readings gave."""
 
     offset: int = 0  # of the message that is being taken
-    samples: list[tuple[int, int, bool, list[float]]] = field(default_factory=list)
+    samples: list[Repeated] = field(default_factory=list)
     rejected: list[tuple[int, InvalidMessage]] = field(default_factory=list)
     repeated: int = 0
 
@@ -108,6 +109,10 @@ class Assembler:
         self._state.last = list(self._state.held)
         self._state.confirmed = [0] * len(config.inputs)
         self._read_clock()
+
+    @property
+    def interval(self) -> int:
+        return self._interval
 
     @property
     def latest(self) -> int:
@@ -330,13 +335,31 @@ class Assembler:
                         state.held, stands, self._lasting, strict=True
                     )
                 ]
+                ticks = 1 if state.due >= end else self._ticks_alike(due, end)
+                state.due = due + ticks * self._interval
                 time = self._overlap.stored(due)
-                result.samples.append((time, result.offset, state.after_gap, row))
+                result.samples.append(Repeated(time, result.offset, state.after_gap, row, ticks))
                 state.started = True
                 state.after_gap = False
             else:  # all has expired, so go straight to where there may be something
                 state.due = max(min([self._tick(end), *state.pending]), state.due)
                 state.after_gap = True
+
+    def _ticks_alike(self, due: int, end: int) -> int:
+        """How many ticks from `due` have its row: until a reading comes, or a value expires."""
+        state = self._state
+        if due + self._interval in state.pending:
+            return 1
+        changes = [self._overlap.first, self._overlap.last + 1]
+        for (at, _), confirmed in zip(state.held, state.confirmed, strict=True):
+            changes.append((max(at, confirmed) if confirmed > 0 else at) + self._hold + 1)
+        end = min([end, *(time for time in changes if time > due)])
+        ticks = range(due, end, self._interval)
+        if len(ticks) <= len(state.pending):  # search whichever is shorter
+            end = next((tick for tick in ticks if tick in state.pending), end)
+        else:
+            end = min([end, *(tick for tick in state.pending if tick > due)])
+        return len(range(due, end, self._interval))
 
 
 def _fingerprint(reading: TagReading) -> int:

@@ -1,5 +1,6 @@
 """A whole history of one stream, for `fit`: sampled and staged as the worker would, by mode."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import compress
 
@@ -10,7 +11,7 @@ from ..errors import UserError
 from .machine.items import Item, ModeChange, Notice
 from .machine.stages import Stages
 from .output import Output
-from .sampler import new_sampler
+from .sampler import in_slices, new_sampler
 from .samples import SampleQueue, Samples
 from .spec import Spec
 from .stretch import Stretch
@@ -28,18 +29,23 @@ class ModeHistory:
 class Gathering:
     """It keeps what lies in a span of time. A stream without `mode` has the one mode None."""
 
-    def __init__(self, spec: Spec, span: tuple[int, int], timed: bool) -> None:
+    def __init__(
+        self, spec: Spec, span: tuple[int, int], timed: bool, enough: float = math.inf
+    ) -> None:
+        """A mode that has `enough` samples is given no more."""
         self.spec = spec
         self.modes: dict[str | None, ModeHistory] = {}
         self.notices: list[Notice] = []  # such as of its stops
         self.passed = False  # whether the samples have gone beyond the span
         self._span = span
+        self._enough = enough
         self._sampler = new_sampler(spec)
         self._stages = Stages.if_needed(spec, self._sampler, timed)
         self._mode: str | None = None
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> None:
-        self._take_samples(self._sampler.take(arrivals, output), output)
+        for samples in in_slices(self._sampler, arrivals, output):
+            self._take_samples(samples, output)
 
     def finish(self, output: Output) -> None:
         self._take_samples(self._sampler.finish(output), output)
@@ -70,5 +76,7 @@ class Gathering:
         mode = self._mode
         if mode not in self.modes:
             self.modes[mode] = ModeHistory(self.spec.in_mode(mode) if mode else self.spec)
+        if len(self.modes[mode].samples) >= self._enough:
+            return
         self.modes[mode].samples.add(stretch.samples.part(wanted))
         self.modes[mode].cycles += compress(stretch.cycles, wanted.tolist())

@@ -1,9 +1,9 @@
 """From one stream's readings to its samples: whole ones, or ones assembled from tags."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .reorder import Reorder, Sample
 from .runs import Runs
 from .samples import Listed, Samples
 from .sections import Sections
+from .slices import Repeated, RepeatedQueue, Slice, written_out
 from .spec import Spec
 
 _LATE = InvalidMessage(
@@ -28,10 +29,19 @@ _LONG_RUN = 10  # readings, from which a stream is worth trying apart from an od
 Arrivals = Sequence[Sequence[Arrival]]
 
 
+class Sampled(NamedTuple):
+    runs: Runs
+    # By their place in `runs`, the samplers that a slice had no room for, with the arrivals that
+    # each has not taken. Those are none if only the samples of its last message are left.
+    left: dict[int, Sequence[Arrival]]
+
+
 class WholeSampler:
     """Each reading is a sample."""
 
     __slots__ = ("_clock", "_reorder", "_spec", "texts")
+
+    within_message = False
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
@@ -41,15 +51,21 @@ class WholeSampler:
         self.texts = Texts()
 
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
-        return self.take_all([self], [arrivals], output).samples
+        return self.take_all([self], [arrivals], output).runs.samples
 
     @staticmethod
-    def take_all(samplers: Sequence["WholeSampler"], arrivals: Arrivals, output: Output) -> Runs:
-        """For streams that share a reader, each with its own arrivals."""
+    def take_all(
+        samplers: Sequence["WholeSampler"],
+        arrivals: Arrivals,
+        output: Output,
+        room: Slice | None = None,
+    ) -> Sampled:
+        """For streams that share a reader. It makes no more than it is given, so needs no room."""
         runs = WholeSampler._read(samplers, arrivals, output)
         if not any(sampler._reorder for sampler in samplers):
-            return WholeSampler._admit_all(samplers, runs, output)
-        return Runs.joined([s._in_order(runs.run(n), output) for n, s in enumerate(samplers)])
+            return Sampled(WholeSampler._admit_all(samplers, runs, output), {})
+        ordered = [s._in_order(runs.run(n), output) for n, s in enumerate(samplers)]
+        return Sampled(Runs.joined(ordered), {})
 
     def finish(self, output: Output) -> Samples:
         """The samples that are still held, when no more will come."""
@@ -72,6 +88,9 @@ class WholeSampler:
     def prune_texts(self) -> None:
         """Call this once the texts of the latest samples have been looked up."""
         self.texts.prune(self._reorder.held_values() if self._reorder else ())
+
+    def forget_offsets(self) -> None:
+        """Only a `TagSampler` has anything to do."""
 
     def restore(self, sections: Sections) -> None:
         self._clock.restore(sections)
@@ -153,26 +172,62 @@ class WholeSampler:
 class TagSampler:
     """Readings hold some of the variables each, and samples are made at an interval."""
 
-    __slots__ = ("_assembler", "_spec", "_time_places", "texts")
+    __slots__ = ("_assembler", "_made", "_spec", "_time_places", "texts")
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._assembler = Assembler(spec.config, spec.settings.fleet)
+        self._made = RepeatedQueue(self._assembler.interval)
         self._time_places = time_places(spec.config)
         self.texts = Texts()
 
+    @property
+    def within_message(self) -> bool:
+        """Whether a slice has ended among the samples of the last message that it took."""
+        return self._made.samples > 0
+
     def take(self, arrivals: Sequence[Arrival], output: Output) -> Samples:
-        return self.take_all([self], [arrivals], output).samples
+        return self.take_all([self], [arrivals], output).runs.samples
 
     @staticmethod
-    def take_all(samplers: Sequence["TagSampler"], arrivals: Arrivals, output: Output) -> Runs:
-        """For streams that share a reader, each with its own arrivals."""
-        pairs = zip(samplers, arrivals, strict=True)
-        return samplers[0]._runs([sampler._assemble(own, output) for sampler, own in pairs])
+    def take_all(
+        samplers: Sequence["TagSampler"],
+        arrivals: Arrivals,
+        output: Output,
+        room: Slice | None = None,
+    ) -> Sampled:
+        """For streams that share a reader. With no `room` given, it takes all the arrivals."""
+        inputs = len(samplers[0]._spec.config.inputs)
+        made = []
+        left = {}
+        for n, (sampler, own) in enumerate(zip(samplers, arrivals, strict=True)):
+            rest = sampler._assemble(own, output, room.room(inputs) if room else math.inf)
+            count = sampler._made.samples
+            made.append(sampler._made.take(room.grant(count, inputs) if room else count))
+            if rest or sampler.within_message:
+                left[n] = rest
+        return Sampled(samplers[0]._runs(made), left)
 
-    def _assemble(self, arrivals: Sequence[Arrival], output: Output) -> list[Listed]:
+    def _assemble(
+        self, arrivals: Sequence[Arrival], output: Output, enough: float
+    ) -> Sequence[Arrival]:
+        """Take whole messages until `enough` samples wait. Returns the arrivals after those."""
+        made = self._made
+        if made.samples >= enough:
+            return arrivals
         result = Assembled()
-        for reading in _readings(self._spec, arrivals, self._assembler.latest, self.texts, output):
+        taken = 0
+
+        def while_there_is_room() -> Iterator[Arrival]:
+            nonlocal taken
+            for arrival in arrivals:
+                if made.samples >= enough and arrival[0] != arrivals[taken - 1][0]:
+                    return
+                taken += 1
+                yield arrival
+
+        latest = self._assembler.latest
+        for reading in _readings(self._spec, while_there_is_room(), latest, self.texts, output):
             result.offset = reading.offset
             if places := self._time_places:
                 seconds = reading.time / 1e9
@@ -180,16 +235,19 @@ class TagSampler:
                     [(places[j], seconds) for j, _ in reading.values if j in places]
                 )
             self._assembler.add(reading, result)
-        return self._samples(result, output)
+            if result.samples:
+                made.extend(result.samples)
+                result.samples.clear()
+        self._report(result, output)
+        return arrivals[taken:]
 
-    def _samples(self, result: Assembled, output: Output) -> list[Listed]:
+    def _report(self, result: Assembled, output: Output) -> None:
         if result.repeated:
             output.counts["repeated"] += result.repeated
         output.rejected += [Rejected(at, self._spec.name, error) for at, error in result.rejected]
-        return result.samples
 
-    def _runs(self, listed: Sequence[list[Listed]]) -> Runs:
-        runs = Runs.listed(listed, len(self._spec.config.inputs))
+    def _runs(self, made: Sequence[list[Repeated]]) -> Runs:
+        runs = written_out(made, self._assembler.interval, len(self._spec.config.inputs))
         rows = runs.samples.rows
         self._spec.settings.reader.blank_out(rows)
         rows[np.isinf(rows)] = np.nan
@@ -200,12 +258,14 @@ class TagSampler:
         result = Assembled()
         if self._spec.config.file.layout:
             self._assembler.finish(result)
-        return self._runs([self._samples(result, output)]).samples
+        self._report(result, output)
+        return self._runs([result.samples]).samples
 
     def snapshot(self) -> Sections:
         return {
             **self._assembler.snapshot(),
-            **self.texts.snapshot(self._assembler.held_values()),
+            **self._made.snapshot(),
+            **self.texts.snapshot(self._held_values()),
             **saved_inputs(self._spec.config),
         }
 
@@ -215,11 +275,20 @@ class TagSampler:
 
     def prune_texts(self) -> None:
         """Call this once the texts of the latest samples have been looked up."""
-        self.texts.prune(self._assembler.held_values())
+        self.texts.prune(self._held_values())
+
+    def forget_offsets(self) -> None:
+        """For a topic whose offsets now stand for other messages."""
+        self._made.forget_offsets()
 
     def restore(self, sections: Sections) -> None:
-        self._assembler.restore(sections, saved_places(self._spec.config, sections))
+        places = saved_places(self._spec.config, sections)
+        self._assembler.restore(sections, places)
+        self._made.restore(sections, places)
         self.texts.restore(sections)
+
+    def _held_values(self) -> Iterator[float]:
+        return chain(self._assembler.held_values(), self._made.held_values())
 
 
 Sampler = WholeSampler | TagSampler
@@ -229,13 +298,23 @@ def new_sampler(spec: Spec) -> Sampler:
     return TagSampler(spec) if spec.config.assemble else WholeSampler(spec)
 
 
-def sample_all(samplers: Sequence[Sampler], arrivals: Arrivals, output: Output) -> Runs:
+def sample_all(
+    samplers: Sequence[Sampler], arrivals: Arrivals, output: Output, room: Slice | None
+) -> Sampled:
     """For streams that share a reader, and so the kind of their samplers."""
-    return samplers[0].take_all(cast(Any, samplers), arrivals, output)
+    return samplers[0].take_all(cast(Any, samplers), arrivals, output, room)
+
+
+def in_slices(sampler: Sampler, arrivals: Sequence[Arrival], output: Output) -> Iterator[Samples]:
+    """All the samples that these arrivals give, a slice at a time."""
+    left = {0: arrivals}
+    while left:
+        runs, left = sample_all([sampler], [left[0]], output, Slice())
+        yield runs.samples
 
 
 def _readings(
-    spec: Spec, arrivals: Sequence[Arrival], last: int, texts: Texts, output: Output
+    spec: Spec, arrivals: Iterable[Arrival], last: int, texts: Texts, output: Output
 ) -> Iterator[TagReading]:
     reader = spec.settings.reader
     for offset, received, reading in arrivals:

@@ -18,8 +18,9 @@ from .orders import Command, Refusal, Shelf, check_acceptable, check_alarm
 from .output import Output, Rejected
 from .reader import Reader
 from .runs import Runs
-from .sampler import Arrivals, new_sampler, sample_all
+from .sampler import Arrivals, Sampled, new_sampler, sample_all
 from .sections import Sections
+from .slices import Slice
 from .spec import Spec
 
 
@@ -58,6 +59,11 @@ class Stream:
     def offset(self) -> int:
         """Of the last message that it took."""
         return self._offset
+
+    @property
+    def within_message(self) -> bool:
+        """Whether some samples of that message are still to be made, in a later slice."""
+        return self._sampler.within_message
 
     @property
     def heard_at(self) -> float:
@@ -100,15 +106,25 @@ class Stream:
 
     @staticmethod
     def take_all(
-        arrivals: Mapping["Stream", Sequence[Arrival]], output: Output, now: float
-    ) -> None:
-        """A plant has thousands of streams with a sample each, so those alike go on together."""
+        arrivals: Mapping["Stream", Sequence[Arrival]],
+        output: Output,
+        now: float,
+        room: Slice | None = None,
+    ) -> dict["Stream", Sequence[Arrival]]:
+        """A plant has thousands of streams with a sample each, so those alike go on together.
+
+        Returns what there was no `room` for, to be passed in again with the next slice.
+        """
+        left = {}
         alike: defaultdict[Reader, list[Stream]] = defaultdict(list)
         for stream in arrivals:
             alike[stream._reader].append(stream)
         for streams in alike.values():
-            runs = Stream._sample_all(streams, [arrivals[s] for s in streams], now, output)
+            own = [arrivals[stream] for stream in streams]
+            runs, rests = Stream._sample_all(streams, own, now, output, room)
             Charting.add_all([stream._charting for stream in streams], runs, output)
+            left |= {streams[n]: rest for n, rest in rests.items()}
+        return left
 
     def turn_away(
         self, arrivals: Sequence[Arrival], error: InvalidMessage, now: float, output: Output
@@ -192,6 +208,7 @@ class Stream:
     def forget_offsets(self) -> None:
         """For a topic whose offsets now stand for other messages."""
         self._offset = -1
+        self._sampler.forget_offsets()
         self._charting.forget_offsets()
 
     def snapshot(self) -> Sections:
@@ -221,20 +238,28 @@ class Stream:
 
     @staticmethod
     def _sample_all(
-        streams: Sequence["Stream"], arrivals: Arrivals, now: float, output: Output
-    ) -> Runs:
+        streams: Sequence["Stream"],
+        arrivals: Arrivals,
+        now: float,
+        output: Output,
+        room: Slice | None,
+    ) -> Sampled:
         rejected_before = len(output.rejected)
-        runs = sample_all([stream._sampler for stream in streams], arrivals, output)
+        runs, left = sample_all([stream._sampler for stream in streams], arrivals, output, room)
+        if left:
+            arrivals = [own[: len(own) - len(left.get(n, ()))] for n, own in enumerate(arrivals)]
         rejected: dict[str | None, list[Rejected]] = {}
         for entry in output.rejected[rejected_before:]:
             rejected.setdefault(entry.stream, []).append(entry)
         for stream, own, sampled_at in zip(streams, arrivals, runs.last_offsets(), strict=True):
+            if not own:
+                continue
             stream._offset = own[-1][0]
             own_rejected = rejected.get(stream.spec.name, ()) if rejected else ()
             charting = stream._charting
             used_at = charting.liveness.note_readings(own, own_rejected, sampled_at, now)
             charting.liveness.resume_if_over(charting.announced, used_at, sampled_at, now, output)
-        return runs
+        return Sampled(runs, left)
 
     def _alarm(self) -> tuple[bool, StreamEvent | None]:
         """Whether it is in alarm, and the event that began it."""

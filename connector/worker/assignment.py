@@ -16,6 +16,7 @@ from ..influx.lines import point_lines
 from ..routing.entry import Routed
 from ..state.records import Claim
 from ..stream.output import Output
+from ..stream.slices import Slice
 from .checkpoint import Step, checkpoint
 from .commands import before_next_accept, carry_out_commands
 from .context import Context
@@ -53,6 +54,7 @@ class Assignment:
         homes = [s for s in topic_ids if s.topic in context.topics.forwarded and not s.partition]
         self.forwarders = [Forwarder(context, home) for home in homes]
         self._forwarding = False
+        self._slicing = False
 
     @property
     def outdated(self) -> bool:
@@ -63,7 +65,7 @@ class Assignment:
     @property
     def busy(self) -> bool:
         """Whether it has work that no poll should hold up."""
-        return self._step == "committing" or self._forwarding
+        return self._step == "committing" or self._forwarding or self._slicing
 
     @property
     def dead_letters_full(self) -> bool:
@@ -91,17 +93,25 @@ class Assignment:
                 context.client.start(source, batch[count].offset)
         return due
 
-    def process(self, batches: Batches) -> None:
-        """Chart the messages, hand the points to the writer, and publish the events at once."""
+    def process(self, batches: Batches, go_on: bool = False) -> None:
+        """Chart the messages, hand the points to the writer, and publish the events at once.
+
+        It charts one slice at most. With `go_on`, earlier batches that are unfinished share it.
+        """
         outputs = {source: Output() for source in batches}
         routed = self._route(batches, outputs)
         if claims := self._new_claims(routed):
             self._context.control.claim(claims)
         if batches and self.outdated:
             return  # a reset voids claims that these messages need; the restore reads them again
+        due = [task for task in self.tasks.values() if go_on and task.can_go_on]
+        for source, streams in routed.items():
+            self.tasks[source].begin(batches[source], streams, outputs[source])
+            due.append(self.tasks[source])
+        for task in due:
+            task.take_slice(Slice(parts=len(due)), outputs.setdefault(task.source, Output()))
+        self._slicing = any(task.can_go_on for task in due)
         for source, task in self.tasks.items():
-            if source in routed:
-                task.apply(batches[source], routed[source], outputs[source])
             if task.fitting:
                 task.finish_fits(outputs.setdefault(source, Output()))
             if source in outputs:
@@ -190,7 +200,7 @@ class Assignment:
 
     def _charted_until(self, ends: Mapping[Partition, int]) -> dict[Partition, float]:
         """Where a partition is read to its end, no command has anything left to wait for."""
-        positions = {source: self._context.client.position(source) for source in self.tasks}
+        positions = {source: task.read_until for source, task in self.tasks.items()}
         return {s: math.inf if at >= ends[s] else at for s, at in positions.items()}
 
     def _forget_stored_events(self) -> None:
@@ -212,6 +222,10 @@ class Assignment:
     def _route(self, batches: Batches, outputs: dict[Partition, Output]) -> dict[Partition, Routed]:
         routed = {}
         for source, batch in batches.items():
+            if self.tasks[source].within_batch:  # the client gave these in spite of its pause
+                self._context.client.start(source, batch[0].offset)
+                self._context.client.pause(source, True)
+                continue
             try:
                 routed[source] = self.tasks[source].route(batch, outputs[source])
             except Postponed as error:

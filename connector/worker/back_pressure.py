@@ -37,6 +37,11 @@ class BackPressure:
         return writer.queued_bytes > ahead and not writer.in_trouble
 
     @property
+    def has_room(self) -> bool:
+        """Whether the next slice of an unfinished batch may be charted."""
+        return self._stopped_at is None and not self.writer_is_behind
+
+    @property
     def paused(self) -> tuple[str, float] | None:
         """Why no partition is read, and since when."""
         if self._stopped_at is None:

@@ -149,7 +149,8 @@ class Worker:
         if (partitions := self._client.reassigned()) is not None:
             self._take(control, partitions)
         elif assignment:
-            assignment.process(assignment.put_commands_first(batches))
+            due = assignment.put_commands_first(batches)
+            assignment.process(due, go_on=self._back_pressure.has_room)
             assignment.forward()
             assignment.save()
             self._back_pressure.regulate(assignment)
@@ -185,7 +186,7 @@ class Worker:
             self._topics_changed(topics.all)
         elif assignment := self.assignment:
             ends = {s: end for s, (_, end) in self._client.bounds(assignment.tasks).items()}
-            lag = {s: max(0, end - self._client.position(s)) for s, end in ends.items()}
+            lag = {s: max(0, end - assignment.tasks[s].read_until) for s, end in ends.items()}
             for forwarder in assignment.forwarders:
                 lag = forwarder.lag | lag
             self.lag = lag

@@ -21,12 +21,14 @@ from ..stream.events import TimedEvent
 from ..stream.liveness import FEWEST_LOST, Outage, PartitionView
 from ..stream.orders import Command
 from ..stream.output import Output, Rejected
+from ..stream.slices import Slice
 from ..stream.spec import Spec
 from ..stream.stream import Stream
 from .context import Context
 from .dead_letters import DeadLetters
 from .rejections import Rejections
 from .transactions import Announcement
+from .unfinished import UnfinishedBatch
 
 log = structlog.get_logger()
 
@@ -70,6 +72,8 @@ class Task:
         self.letters = DeadLetters(context.kafka.dead_letter_topic, source)
         self._context = context
         self._decoders = Decoders(context.catalog, decoder_parts)
+        self._decoder_changes: dict[str, bytes | None] = {}  # unsaved, and up to the position
+        self._unfinished: UnfinishedBatch | None = None
         self._router = _router(context.catalog, source.topic, self._decoders)
         self._writers: dict[str, SnapshotWriter] = {}
         self._displaced_chunks: dict[str, frozenset[str]] = {}
@@ -115,10 +119,28 @@ class Task:
         return self._rejections.nearly_all_for_long and self.position > self._hold_from
 
     @property
+    def within_batch(self) -> bool:
+        """Whether some of the messages that it was last given wait for a later slice."""
+        return self._unfinished is not None
+
+    @property
+    def can_go_on(self) -> bool:
+        """Whether it is within a batch, and ready for the next slice."""
+        return self.within_batch and not self._waits_for_fits
+
+    @property
     def overloaded(self) -> bool:
         """Whether it should read no more for now."""
-        waiting = sum(self._fitting.values())
-        return waiting > _MOST_WAITING_BYTES or self._context.clock() < self._retry_at
+        return self.within_batch or self._waits_for_fits or self._context.clock() < self._retry_at
+
+    @property
+    def read_until(self) -> int:
+        """The offset before which nothing is left to chart. It may be past transaction markers."""
+        return self.position if self.within_batch else self._context.client.position(self.source)
+
+    @property
+    def _waits_for_fits(self) -> bool:
+        return sum(self._fitting.values()) > _MOST_WAITING_BYTES
 
     def owner(self, spec: Spec) -> Partition | None:
         """The partition that the stream lives on, if it has claimed one."""
@@ -168,6 +190,7 @@ class Task:
 
     def route(self, batch: Sequence[Record], output: Output) -> Routed:
         """Raises `Postponed`, having changed nothing."""
+        self._decoder_changes |= self._decoders.take_changes()
         return self._router.route(batch, output)
 
     def postpone(self, cause: str) -> None:
@@ -176,9 +199,8 @@ class Task:
         self._postponed = Outage(Stale("rejected", "caught_up", self.position), cause, since)
         self._retry_at = now + RETRY_AFTER
 
-    def apply(self, batch: Sequence[Record], routed: Routed, output: Output) -> None:
-        """Chart a batch. `output` is this task's alone, and has what `route` rejected."""
-        now = self._context.clock()
+    def begin(self, batch: Sequence[Record], routed: Routed, output: Output) -> None:
+        """Begin a batch, which `take_slice` charts. `output` has what `route` rejected."""
         self._postponed = None
         own = {}
         for spec, arrivals in routed.items():
@@ -187,14 +209,29 @@ class Task:
                 continue
             if arrivals[0][0] <= stream.offset:  # its snapshot is ahead of the position
                 arrivals = [arrival for arrival in arrivals if arrival[0] > stream.offset]
-            if arrivals:
+            if arrivals or stream.within_message:
                 own[stream] = arrivals
-        Stream.take_all(own, output, now)
-        self._changed.update(own)
-        self._fitting.update({s: s.waiting_bytes for s in own if s.phase == "fitting"})
-        self.position = batch[-1].offset + 1
-        if output.rejected or self._rejections.watching:
-            self._reject(batch, routed, output.rejected)
+        self._unfinished = UnfinishedBatch(batch, routed, own, output.rejected, [])
+        output.rejected = []
+
+    def take_slice(self, room: Slice, output: Output) -> None:
+        """Chart as much of the batch as there is room for. `output` is this task's alone."""
+        batch = self._unfinished
+        assert batch
+        streams = batch.left
+        batch.left = Stream.take_all(streams, output, self._context.clock(), room)
+        self._changed.update(streams)
+        self._fitting.update({s: s.waiting_bytes for s in streams if s.phase == "fitting"})
+        batch.rejected_by_streams += output.rejected
+        if batch.left:
+            self._add_letters(batch.records, output.rejected)
+            return
+        self._unfinished = None
+        self.position = batch.records[-1].offset + 1
+        rejected = batch.rejected_by_routing + batch.rejected_by_streams
+        if rejected or self._rejections.watching:
+            self._note_rejections(batch.routed, rejected)
+            self._add_letters(batch.records, batch.rejected_by_routing + output.rejected)
 
     def finish_fits(self, output: Output) -> None:
         """Fits end in about the order in which they began, so only the first few are asked."""
@@ -230,7 +267,7 @@ class Task:
         now = self._context.clock()
         asked_at, end_then = self._end_seen = self._end_seen or (now, end)
         read_at = None
-        if max(self.position, self._context.client.position(self.source)) >= end_then:
+        if max(self.position, self.read_until) >= end_then:
             read_at = self._read_at = asked_at
             self._end_seen = now, end
         end = max(end_then, self.position)
@@ -265,7 +302,10 @@ class Task:
         self._saved_position = self.position
         self.saved_at = self._context.clock()
         last = [letter for own in letters.values() for letter in own]
-        last += self._context.state.decoder_parts(self.source, self._decoders.take_changes())
+        if not self.within_batch:  # or the decoders are ahead of the position
+            self._decoder_changes |= self._decoders.take_changes()
+        last += self._context.state.decoder_parts(self.source, self._decoder_changes)
+        self._decoder_changes = {}
         last.append(self.position_record(self.position))
         return Unsaved(self.source, self.position, groups, last, points)
 
@@ -321,7 +361,7 @@ class Task:
         )
         self.stream(spec).turn_away(arrivals, error, self._context.clock(), output)
 
-    def _reject(self, batch: Sequence[Record], routed: Routed, rejected: list[Rejected]) -> None:
+    def _note_rejections(self, routed: Routed, rejected: list[Rejected]) -> None:
         was_holding = self.holding
         arrivals = {spec.name: own for spec, own in routed.items() if spec.name in self.streams}
         self._rejections.note(arrivals, rejected, self._context.clock())
@@ -331,6 +371,8 @@ class Task:
                 partition=str(self.source),
                 offset=self.committed,
             )
+
+    def _add_letters(self, batch: Sequence[Record], rejected: list[Rejected]) -> None:
         self._context.meters.rejected.update(entry.error.reason for entry in rejected)
         self.letters.add(batch, rejected)
 

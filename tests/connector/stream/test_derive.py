@@ -200,7 +200,7 @@ def test_a_frozen_state_goes_on_where_it_was():
 def test_streams_that_are_read_together_each_get_their_own_names():
     lines = [Line(variables=["a"], mode="recipe") for _ in range(2)]
     own = [arrivals([{"a": 1, "recipe": recipe}] * 2) for recipe in ("cap", "lid")]
-    runs = sample_all([line.sampler for line in lines], own, Output())
+    runs = sample_all([line.sampler for line in lines], own, Output(), None).runs
     modes = [line.deriver.take(runs.run(n)).labels["mode"].tolist() for n, line in enumerate(lines)]
     assert modes == [["cap", "cap"], ["lid", "lid"]]
 
