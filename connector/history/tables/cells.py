@@ -8,7 +8,9 @@ from ..progress import Progress
 Cell = str | float | int
 GridRow = tuple[int, list[Cell]]  # with its line number
 
-ROWS_PER_REPORT = 1000
+# A workbook or a Parquet file can store one long text for a million cells. No number, time or tag
+# is this long, so such a file's texts are cut here.
+LONGEST_TEXT = 1000
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from .numerals import is_numeric, to_number
 from .units import unit_of
 
 _HEAD = 600  # rows, within which the samples must begin
+_HEAD_CELLS = 2_000_000  # which a very wide table reaches in fewer rows
+_MOST_HEAD_CELLS = 10_000_000  # of all the sheets of a workbook
 _TYPICAL = 30  # rows from the end of the head, which show what a sample's row is like
 _LEAST_RUN = 5  # rows; a preamble can have fewer that look like samples
 _ENOUGH_ROWS = 20  # for a sheet to be taken before a later, longer one
@@ -114,7 +116,8 @@ def layouts(member: Member, options: FileOptions) -> Iterator[Layout]:
     After the best guess for each grid come layouts with each other row as the header.
     """
     for _, same_encoding in groupby(grids(member, options), lambda grid: grid.encoding):
-        guesses = [_guess(grid, head, options.header) for grid, head in _heads(same_encoding)]
+        heads = _heads(member, same_encoding)
+        guesses = [_guess(grid, head, options.header) for grid, head in heads]
         guesses.sort(key=_merit, reverse=True)
         guesses.sort(key=lambda layout: layout.grid.delimiter != options.delimiter)
         yield from guesses
@@ -149,19 +152,39 @@ def _rises(cells: list[Cell]) -> bool:
     return len(values) == len(cells) > 2 and all(a < b for a, b in pairwise(values))
 
 
-def _heads(candidates: Iterator[Grid]) -> list[tuple[Grid, list[GridRow]]]:
+def _heads(member: Member, candidates: Iterator[Grid]) -> list[tuple[Grid, list[GridRow]]]:
     """The first rows of each grid that can be read."""
     heads = []
     failures = []
+    cells = 0
     for grid in candidates:
         try:
-            if head := list(islice(grid.rows(no_progress), _HEAD)):
-                heads.append((grid, head))
+            head = _head(grid)
         except UserError as error:  # a quote that only this delimiter leaves open
             failures.append(error)
+            continue
+        if head:
+            heads.append((grid, head))
+        cells += sum(len(row) for _, row in head)
+        if grid.sheet and cells > _MOST_HEAD_CELLS:
+            raise UserError(
+                f"{member}: has too many sheets to search, with over {_MOST_HEAD_CELLS:,} cells in "
+                "their first rows. Name one with `file: {sheet: ...}`, or save it alone."
+            )
     if failures and not heads:
         raise failures[0]
     return heads
+
+
+def _head(grid: Grid) -> list[GridRow]:
+    head = []
+    cells = 0
+    for row in islice(grid.rows(no_progress), _HEAD):
+        head.append(row)
+        cells += len(row[1])
+        if cells >= _HEAD_CELLS:
+            break
+    return head
 
 
 def _usual_width(rows: Sequence[list[Cell]]) -> int:

@@ -1,7 +1,7 @@
 """Reads a Parquet file as a grid, whose first row holds the column names."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import pyarrow
 import pyarrow.parquet
@@ -10,26 +10,85 @@ from pyarrow import types
 from ...errors import UserError
 from ..progress import Progress
 from ..sources.members import Member
-from .cells import ROWS_PER_REPORT, Cell, GridRow
+from .cells import LONGEST_TEXT, Cell, GridRow
 
 _BUFFER = 2**16  # for each column; with none, a whole row group is read at once
+_BATCH_ROWS = 1000
+_BATCH_CELLS = 200_000
+_DELTA_BATCH_ROWS = 16  # each text in this encoding may repeat all of the one before it
+# A run of equal values is stored in a few bytes, so a small file can state any number of them.
+_FREE_VALUES = 50_000_000
+_VALUES_PER_BYTE = 200
+_FREE_BYTES = 256 * 2**20
+_MOST_RATIO = 200
 
 
 def parquet_rows(member: Member, progress: Progress) -> Iterator[GridRow]:
     with member.seekable() as file:
         try:
-            reader = pyarrow.parquet.ParquetFile(file, buffer_size=_BUFFER, pre_buffer=False)
-            yield 1, _flat(reader.schema_arrow.empty_table()).column_names
-            number = 1
-            for batch in reader.iter_batches(ROWS_PER_REPORT, use_threads=False):
-                table = _flat(pyarrow.Table.from_batches([batch]))
-                for cells in zip(*map(_cells, table.columns), strict=True):
-                    number += 1
-                    if any(cell != "" for cell in cells):
-                        yield number, list(cells)
-                progress(member.share(number / (reader.metadata.num_rows + 1)))
+            metadata = pyarrow.parquet.read_metadata(file)
+            yield from _rows(member, file, metadata, progress)
         except (pyarrow.ArrowException, OSError, ValueError) as error:
             raise UserError(f"{member}: cannot be read as Parquet: {error}") from None
+
+
+def _rows(member: Member, file: IO[bytes], metadata: Any, progress: Progress) -> Iterator[GridRow]:
+    """Lists and maps hold no variable, and one cell can be vast, so they are left empty."""
+    columns = map(metadata.schema.column, range(metadata.num_columns))
+    plain = {at: column for at, column in enumerate(columns) if not column.max_repetition_level}
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    unpacked = 0
+    deltas = set()
+    for group in groups:
+        for at in plain:
+            chunk = group.column(at)
+            unpacked += chunk.total_uncompressed_size
+            if any(encoding.endswith("BYTE_ARRAY") for encoding in chunk.encodings):
+                deltas.add(at)
+    _check_size(member, metadata.num_rows * len(plain), unpacked)
+    texts = [at for at, column in plain.items() if column.physical_type == "BYTE_ARRAY"]
+    reader = pyarrow.parquet.ParquetFile(
+        file,
+        metadata=metadata,
+        read_dictionary=[at for at in texts if at not in deltas],  # each text is then held once
+        buffer_size=_BUFFER,
+        pre_buffer=False,
+    )
+    fields = _flat(reader.schema_arrow.empty_table()).schema
+    yield 1, fields.names
+    if not plain:
+        return
+    most = _DELTA_BATCH_ROWS if deltas else _BATCH_ROWS
+    batches = reader.reader.iter_batches(
+        max(min(most, _BATCH_CELLS // len(fields)), 1),
+        row_groups=range(metadata.num_row_groups),
+        column_indices=list(plain),
+        use_threads=False,
+    )
+    number = 1
+    for batch in batches:
+        read = map(_cells, _flat(pyarrow.Table.from_batches([batch])).columns)
+        blank: list[Cell] = [""] * batch.num_rows
+        filled = [blank if _is_repeated(field.type) else next(read) for field in fields]
+        for cells in zip(*filled, strict=True):
+            number += 1
+            if any(cell != "" for cell in cells):
+                yield number, list(cells)
+        progress(member.share(number / (metadata.num_rows + 1)))
+
+
+def _check_size(member: Member, values: int, unpacked: int) -> None:
+    if values > max(_FREE_VALUES, _VALUES_PER_BYTE * member.size):
+        cause = f"holds {values:,} values, which is over {_VALUES_PER_BYTE} for each of its bytes"
+    elif unpacked > max(_FREE_BYTES, _MOST_RATIO * member.size):
+        cause = f"unpacks to over {_MOST_RATIO} times its size"
+    else:
+        return
+    raise UserError(f"{member}: {cause}. If you trust it, save it as CSV.")
+
+
+def _is_repeated(kind: Any) -> bool:
+    return bool(types.is_nested(getattr(kind, "storage_type", kind)))
 
 
 def _flat(table: Any) -> Any:
@@ -41,6 +100,8 @@ def _flat(table: Any) -> Any:
 
 def _cells(column: Any) -> list[Cell]:
     kind = column.type
+    if types.is_dictionary(kind):
+        return [cell for chunk in column.chunks for cell in _looked_up(chunk)]
     if types.is_timestamp(kind) and kind.tz:
         column = column.cast(pyarrow.timestamp(kind.unit, "UTC"))
     if types.is_duration(kind):
@@ -53,9 +114,17 @@ def _cells(column: Any) -> list[Cell]:
     return [_cell(value) for value in column.to_pylist()]
 
 
+def _looked_up(encoded: Any) -> list[Cell]:
+    """The cells of a dictionary array. Those with the same value share it."""
+    used = encoded.indices.unique().drop_null()
+    values = _cells(encoded.dictionary.take(used))
+    by_index = dict(zip(used.to_pylist(), values, strict=True))
+    return [by_index.get(index, "") for index in encoded.indices.to_pylist()]
+
+
 def _cell(value: object) -> Cell:
     if isinstance(value, float | int):
         return value
     if isinstance(value, bytes):  # older writers do not mark their strings
-        return value.decode("utf-8", "replace").strip()
-    return "" if value is None else str(value).strip()
+        return value.decode("utf-8", "replace").strip()[:LONGEST_TEXT]
+    return "" if value is None else str(value).strip()[:LONGEST_TEXT]

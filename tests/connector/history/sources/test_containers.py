@@ -150,7 +150,6 @@ REFUSED = {
     "wrong checksum": (lambda: restated(zipped({"a": CSV}), 16, bytes(4)), "Bad CRC"),
     "cut parquet": (lambda: parquet({"a": [1]})[:-9], "in: cannot be read as Parquet"),
     "cut xls": (lambda: b"\xd0\xcf\x11\xe0" + bytes(99), "in: cannot be read as a workbook"),
-    "vast sheet": (lambda: workbook(A1=1, XFD1048576=2), "in: cannot be read as a workbook"),
     "tar": (tarred, "in: is not text"),
     "bzip2": (lambda: bz2.compress(CSV), "in: is not text"),
 }
