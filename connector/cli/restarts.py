@@ -12,6 +12,7 @@ from ..state import chunks, snapshots
 from ..state.control import Control
 from ..state.displacement import choose, what_changed
 from ..state.records import Damaged, Snapshot
+from ..state.routes import Routes
 from ..state.topic import StateTopic, StoredStream
 from ..stream.mode import Mode, can_go_on
 from ..stream.mode_set import INDEX, ModeIndex
@@ -26,11 +27,16 @@ _NAMED = 20  # streams, for each fate
 def print_restarts(catalog: Catalog, topic: StateTopic, now: float) -> None:
     control = Control(topic)
     control.follow(wait=True)
+    routes = Routes(topic)
+    routes.follow()
+    in_force = catalog.rerouted({e: r for e, r in routes.present.items() if e in catalog.routes})
     keep_for = catalog.config.service_kafka().keep_displaced
     fates = defaultdict(list)
     unchanged = 0
     for name, source, stored in saved_streams(topic):
-        spec = catalog.named(name, source.topic)
+        spec = in_force.named(name, source.topic)
+        if spec and routes.present.get(spec.entry) not in (None, catalog.routes[spec.entry]):
+            fates[f"Would move to {catalog.routes[spec.entry]}"].append(name)
         identity = control.identity(spec) if spec else None
         choice = choose(name, stored, identity, control, now, keep_for)
         if choice.revived:

@@ -3,6 +3,9 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from copy import copy
+
+import msgspec
 
 from ..config.model import Config
 from ..config.stream import StreamConfig
@@ -17,6 +20,21 @@ _REPARTITION = ".repartition"
 _LONGEST_TOPIC = 249  # characters, which is Kafka's limit
 
 
+class Route(msgspec.Struct, frozen=True):
+    """Where an entry's messages are read from. The state topic stores this."""
+
+    topic: str | None
+    pattern: str | None
+    repartition: bool
+
+    @property
+    def topics(self) -> str:
+        return self.topic or self.pattern or ""
+
+    def __str__(self) -> str:
+        return f"{self.topics} with `repartition`" if self.repartition else self.topics
+
+
 class Catalog:
     def __init__(self, config: Config, baselines: Mapping[str, Loaded] | None = None) -> None:
         """Raises `UserError` for a baseline file that cannot be used."""
@@ -24,16 +42,16 @@ class Catalog:
         baselines = load_baselines(config) if baselines is None else baselines
         self._settings = {name: _settings(c, baselines.get(name)) for name, c in config.named()}
         self._decoders: dict[Options, Decoder] = {}
-        # The entries of each topic that is named, of each pattern and of each repartition topic.
-        self.topics: dict[str, list[str]] = {}
-        self._patterns: dict[str, list[str]] = {}
-        self.repartitions: dict[str, list[str]] = {}
-        for name, stream in config.streams.items():
-            sources = self.topics if stream.topic else self._patterns
-            sources.setdefault(stream.topics, []).append(name)
-            if stream.repartition:
-                self.repartitions.setdefault(self._repartition_topic(name), []).append(name)
-        self._charted: dict[str, dict[str, None]] = {}
+        streams = config.streams.items()
+        self._set_routes({n: Route(c.topic, c.topic_pattern, c.repartition) for n, c in streams})
+
+    def rerouted(self, routes: Mapping[str, Route]) -> "Catalog":
+        """The same streams, but with these routes for some of the entries."""
+        if routes.items() <= self.routes.items():
+            return self
+        other = copy(self)
+        other._set_routes({**self.routes, **routes})
+        return other
 
     @property
     def has_patterns(self) -> bool:
@@ -53,7 +71,7 @@ class Catalog:
 
     def forwarded_to(self, topic: str) -> set[str]:
         """The repartition topics that this topic's readings go to."""
-        entries = [name for name in self.entries_on(topic) if self.config.streams[name].repartition]
+        entries = [name for name in self.entries_on(topic) if self.routes[name].repartition]
         return set(map(self._repartition_topic, entries))
 
     def stream(self, entry: str, values: tuple[str, ...] = ()) -> Spec:
@@ -86,9 +104,22 @@ class Catalog:
             self._decoders[options] = format_named(options.format).decoder(options)
         return self._decoders[options]
 
+    def _set_routes(self, routes: dict[str, Route]) -> None:
+        self.routes = routes
+        # The entries of each topic that is named, of each pattern and of each repartition topic.
+        self.topics: dict[str, list[str]] = {}
+        self._patterns: dict[str, list[str]] = {}
+        self.repartitions: dict[str, list[str]] = {}
+        for name, route in routes.items():
+            sources = self.topics if route.topic else self._patterns
+            sources.setdefault(route.topics, []).append(name)
+            if route.repartition:
+                self.repartitions.setdefault(self._repartition_topic(name), []).append(name)
+        self._charted: dict[str, dict[str, None]] = {}
+
     def _charted_from(self, topic: str) -> dict[str, None]:
         if topic not in self._charted:
-            direct = [n for n in self.entries_on(topic) if not self.config.streams[n].repartition]
+            direct = [n for n in self.entries_on(topic) if not self.routes[n].repartition]
             self._charted[topic] = dict.fromkeys(self.repartitions.get(topic, direct))
         return self._charted[topic]
 
@@ -100,12 +131,12 @@ class Catalog:
 
     def _repartition_topic(self, entry: str) -> str:
         group = self.config.kafka.group_id if self.config.kafka else ""
-        stream = self.config.streams[entry]
+        route = self.routes[entry]
         prefix = re.sub(r"[^A-Za-z0-9._-]", "-", group)[:200]
-        name = f"{prefix}.{stream.topic}{_REPARTITION}"
-        if stream.topic and len(name) <= _LONGEST_TOPIC:
+        name = f"{prefix}.{route.topic}{_REPARTITION}"
+        if route.topic and len(name) <= _LONGEST_TOPIC:
             return name
-        return f"{prefix}.{hashlib.sha256(stream.topics.encode()).hexdigest()[:12]}{_REPARTITION}"
+        return f"{prefix}.{hashlib.sha256(route.topics.encode()).hexdigest()[:12]}{_REPARTITION}"
 
 
 def _settings(config: StreamConfig, loaded: Loaded | None) -> StreamSettings:

@@ -50,7 +50,10 @@ class _Queue:
 
 
 class Merge:
-    """Without a `clock`, it reads only to the present ends, and waits for nothing."""
+    """Without a `clock`, it reads only to the present ends, and waits for nothing.
+
+    `limit` gives the offset before which it must stop in a partition, for now.
+    """
 
     def __init__(
         self,
@@ -58,10 +61,12 @@ class Merge:
         starts: Mapping[Partition, int],
         own_times: OwnTimes,
         clock: Callable[[], float] | None = None,
+        limit: Callable[[Partition], int] | None = None,
     ) -> None:
         self._client = client
         self._own_times = own_times
         self._clock = clock
+        self._limit = limit
         self._queues = {partition: _Queue(start) for partition, start in sorted(starts.items())}
         self._share = max(_MOST_BUFFERED // max(len(starts), 10), _FEWEST_FETCHED)
         self._looked_at: float | None = None
@@ -114,10 +119,11 @@ class Merge:
             return
         self._looked_at = now
         patience = _PATIENCE_BULK if self._bulk > 0.5 else _PATIENCE_LIVE
-        for partition, (first, end) in self._client.bounds(self._queues).items():
+        for partition, (first, latest) in self._client.bounds(self._queues).items():
             queue = self._queues[partition]
-            if not first <= queue.fetched <= end:
+            if not first <= queue.fetched <= latest:
                 raise BrokerError(f"offset {queue.fetched} is out of range in {partition}")
+            end = min(latest, self._limit(partition)) if self._limit else latest
             if end != queue.end:
                 queue.ends_seen.append((now, end))
             queue.end = end

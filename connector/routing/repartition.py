@@ -66,13 +66,14 @@ class MergedReader:
         starts: Mapping[Partition, int],
         decoders: Decoders,
         clock: Callable[[], float] | None = None,
+        limit: Callable[[Partition], int] | None = None,
     ) -> None:
         topics = {partition.topic for partition in starts}
         self._routers = {topic: Router(catalog, topic, entries, decoders) for topic in topics}
         # A decoder that remembers must see each message once, and in its turn.
         shared: list[object] = [catalog.decoder(catalog.options(entry)) for entry in entries]
         self._remembering = next((one for one in shared if isinstance(one, Remembering)), None)
-        self.merge = Merge(client, starts, self._own_times, clock)
+        self.merge = Merge(client, starts, self._own_times, clock, limit)
 
     def take(self) -> list[Run]:
         """Raises `Postponed`, after which it must be made anew."""
@@ -129,9 +130,14 @@ def forwarded_messages(run: Run, topic: str, partitions: int) -> Iterator[Messag
         found[place].append((None, forwarded))
     for place in sorted(found):
         for stream, forwarded in found[place]:
-            key = (stream or str(run.messages[place][0])).encode()
+            key = stream or str(run.messages[place][0])
             value = msgspec.json.encode(forwarded)
-            yield Message(topic, key, value, zlib.crc32(key) % partitions)
+            yield Message(topic, key.encode(), value, partition_for(key, partitions))
+
+
+def partition_for(stream: str, partitions: int) -> int:
+    """The partition of a repartition topic that has this stream's readings."""
+    return zlib.crc32(stream.encode()) % partitions
 
 
 def _about(source: Partition, record: Record) -> Forwarded:

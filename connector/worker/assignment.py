@@ -21,7 +21,9 @@ from .checkpoint import Step, checkpoint
 from .commands import before_next_accept, carry_out_commands
 from .context import Context
 from .forwarder import Forwarder
+from .moves import Mover
 from .orphans import SIGN_OF_LIFE, Orphans, retire
+from .parking import Parking
 from .restore import restore
 from .task import Task
 from .transactions import Announcement, publish
@@ -41,7 +43,9 @@ class Assignment:
     def __init__(self, context: Context, topic_ids: Mapping[Partition, str], sweeps: bool) -> None:
         """One assignment of the group `sweeps` up the state of topics that are no longer read."""
         self.tasks: dict[Partition, Task] = {}
+        self.mover = Mover(context)
         self._context = context
+        self._parking = Parking(context)
         self._orphans = Orphans(context) if sweeps else None
         self._checkpoint: Iterator[Step] | None = None
         self._step: Step | None = None
@@ -49,18 +53,18 @@ class Assignment:
         self._expiry = math.inf
         context.control.follow(wait=True)
         context.event_store.put_left_over()
-        self._restore(topic_ids, {})
+        self._restore(topic_ids, self.mover.hold_from(topic_ids))
         self._newest_reset = context.control.newest_reset
         homes = [s for s in topic_ids if s.topic in context.topics.forwarded and not s.partition]
-        self.forwarders = [Forwarder(context, home) for home in homes]
+        self.forwarders = [Forwarder(context, home, self.mover.limit) for home in homes]
         self._forwarding = False
         self._slicing = False
 
     @property
     def outdated(self) -> bool:
-        """Whether it must be restored again: after a reset, or to delete displaced state."""
+        """Whether it must be restored again: after a reset, or to move or delete some state."""
         reset = self._context.control.newest_reset != self._newest_reset
-        return reset or self._context.clock() >= self._expiry
+        return reset or self._parking.claimed_elsewhere or self._context.clock() >= self._expiry
 
     @property
     def busy(self) -> bool:
@@ -84,7 +88,7 @@ class Assignment:
         if not context.control.commands() or self.outdated:
             return batches
         first_offsets = {source: batch[0].offset for source, batch in batches.items()}
-        carry_out_commands(context, self.tasks, first_offsets, self._held())
+        carry_out_commands(context, self._active_tasks(), first_offsets, self._held())
         due = {}
         for source, batch in batches.items():
             count = before_next_accept(context, source, batch)
@@ -129,17 +133,23 @@ class Assignment:
             held = {forwarder.home: self.tasks[forwarder.home].committed}
             self._forwarding |= forwarder.forward(held)
 
+    def move(self) -> None:
+        """Take the next steps of any change of routes."""
+        if self._context.targets and self._checkpoint is None and not self.outdated:
+            self.mover.advance(self.tasks, self.forwarders, self._held())
+
     def check(self, ends: Mapping[Partition, int], paused: tuple[str, float] | None) -> None:
         """Do what is due. `paused` is why the worker reads nothing, and since when."""
         self._context.control.follow(wait=False)
         if self.outdated:
             return
-        outputs = {source: Output() for source in self.tasks}
-        for source, task in self.tasks.items():
+        tasks = self._active_tasks()
+        outputs = {source: Output() for source in tasks}
+        for source, task in tasks.items():
             task.check_streams(ends[source], paused, outputs[source])
             task.confirm_alarms(outputs[source])
         self._emit(outputs)
-        carry_out_commands(self._context, self.tasks, self._charted_until(ends), self._held())
+        carry_out_commands(self._context, tasks, self._charted_until(ends), self._held())
         self._give_sign_of_life()
         if self._orphans:
             self._orphans.sweep(self._held())
@@ -176,7 +186,7 @@ class Assignment:
         self, topic_ids: Mapping[Partition, str], hold_from: Mapping[Partition, int]
     ) -> None:
         context = self._context
-        restored = restore(context, topic_ids, hold_from)
+        restored = restore(context, topic_ids, hold_from, self._parking)
         self.tasks = self.tasks | restored.tasks  # a new one, since other threads read it
         self._expiry = min(self._expiry, restored.expiry)
         publish(context, restored.announcements, self._held())
@@ -215,6 +225,9 @@ class Assignment:
         quiet = [task for task in self.tasks.values() if task.position_age > longest]
         signs = [Announcement([], [task.position_record(task.committed)]) for task in quiet]
         publish(self._context, signs, self._held())
+
+    def _active_tasks(self) -> dict[Partition, Task]:
+        return {s: task for s, task in self.tasks.items() if not self.mover.has_left(s)}
 
     def _held(self) -> dict[Partition, int]:
         return {source: task.committed for source, task in self.tasks.items()}

@@ -78,7 +78,8 @@ def _present_home(context: Context, key: CommandKey) -> tuple[Spec | None, Parti
         return spec, key.source
     for topic in context.topics.charted:
         if spec := catalog.named(key.stream, topic):
-            return spec, context.owner(spec) or Partition(topic, -1)  # which no task has
+            home = context.owner(spec) or context.routes.parked.get(spec.name)
+            return spec, home or Partition(topic, -1)  # which no task has
     return None, key.source
 
 

@@ -1,13 +1,14 @@
 """What the parts of one worker share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ..broker.client import BrokerClient, Partition
 from ..config.services import KafkaConfig
 from ..influx.writer import Writer
-from ..routing.catalog import Catalog
+from ..routing.catalog import Catalog, Route
 from ..state.control import Control
+from ..state.routes import Routes
 from ..state.topic import StateTopic
 from ..stream.history import Fitter
 from ..stream.spec import Spec
@@ -19,7 +20,9 @@ from .topics import Topics
 @dataclass(frozen=True)
 class Context:
     kafka: KafkaConfig
-    catalog: Catalog
+    catalog: Catalog  # with the routes in force
+    targets: Mapping[str, Route]  # the routes that some entries are moving to
+    routes: Routes
     topics: Topics
     read_whole: frozenset[str]  # topics that `start_from: latest` is not for
     client: BrokerClient

@@ -4,7 +4,7 @@ It reads every partition of the source itself, so that it can keep them level. W
 committed together with how far it has read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import structlog
 
@@ -23,14 +23,18 @@ log = structlog.get_logger()
 
 
 class Forwarder:
-    def __init__(self, context: Context, home: Partition) -> None:
+    def __init__(
+        self, context: Context, home: Partition, limit: Callable[[Partition], int]
+    ) -> None:
+        """`limit` gives the offset before which it must stop in a source partition."""
         self.home = home
         self.problem: str | None = None
+        self.committed: dict[Partition, int] = {}  # how far each source is forwarded
         self._context = context
         self._sources = context.topics.forwarded[home.topic]
         self._retry_at = 0.0
         self._letters: list[Message] = []
-        self._saved: dict[Partition, int] = {}
+        self._limit = limit
         self._restore()
 
     @property
@@ -51,7 +55,7 @@ class Forwarder:
             self._restore()
             return False
         positions = self._reader.merge.positions
-        if positions == self._saved:
+        if positions == self.committed:
             return False
         topic = self.home.topic
         partitions = context.topics.charted[topic].partitions
@@ -61,7 +65,7 @@ class Forwarder:
         # The group's offsets let the usual tools show the lag, unless a task keeps them.
         shown = {p: at for p, at in positions.items() if p.topic not in context.topics.charted}
         commit(context, messages, held, shown)
-        self._saved = positions
+        self.committed = positions
         self._letters = []
         if runs:
             self.problem = None
@@ -70,7 +74,7 @@ class Forwarder:
     def _restore(self) -> None:
         context = self._context
         stored = context.state.load([self.home])[self.home]
-        saved = self._saved_positions(stored)
+        saved = saved_positions(self.home, stored)
         ids = {
             Partition(topic, number): info.id
             for topic, info in self._sources.items()
@@ -85,16 +89,14 @@ class Forwarder:
         entries = context.catalog.charted_from(self.home.topic)
         self._decoders = Decoders(context.catalog, stored.decoder_parts)
         self._reader = MergedReader(
-            context.client, context.catalog, entries, starts, self._decoders, context.clock
+            context.client,
+            context.catalog,
+            entries,
+            starts,
+            self._decoders,
+            context.clock,
+            self._limit,
         )
-
-    def _saved_positions(self, stored: Stored) -> Mapping[Partition, records.Position]:
-        try:
-            saved = stored.forwarded and records.unpack(stored.forwarded, records.Forwarding)
-        except records.Damaged as error:
-            log.error("a saved position is damaged", partition=str(self.home), cause=str(error))
-            saved = None
-        return {Partition(topic, n): at for topic, n, at in saved.positions} if saved else {}
 
     def _record(self, positions: Mapping[Partition, int]) -> Message:
         listed = [
@@ -102,3 +104,12 @@ class Forwarder:
             for source, offset in positions.items()
         ]
         return self._context.state.forwarded(self.home, records.pack(records.Forwarding(listed)))
+
+
+def saved_positions(home: Partition, stored: Stored) -> dict[Partition, records.Position]:
+    try:
+        saved = stored.forwarded and records.unpack(stored.forwarded, records.Forwarding)
+    except records.Damaged as error:
+        log.error("a saved position is damaged", partition=str(home), cause=str(error))
+        saved = None
+    return {Partition(topic, n): at for topic, n, at in saved.positions} if saved else {}

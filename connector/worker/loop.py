@@ -16,6 +16,7 @@ from .back_pressure import BackPressure
 from .context import Context
 from .event_store import EventStore
 from .meters import Meters
+from .route_plan import RoutePlan
 from .topics import Topics, find_topics
 
 log = structlog.get_logger()
@@ -53,6 +54,7 @@ class Worker:
         self._clock = clock
         self._kafka, influx = catalog.config.services()
         self._state = StateTopic(client, self._kafka.state_topic_name)
+        self._plan = RoutePlan(self._state, catalog)
         self._back_pressure = BackPressure(client, writer, influx.buffer_mb, clock)
         self._control: Control | None = None  # None while not connected
         self._topics = Topics()
@@ -63,8 +65,8 @@ class Worker:
 
     @property
     def restoring(self) -> bool:
-        """Whether a reload, a reset or a change of topics has yet to take effect."""
-        return self._restore_by is not None
+        """Whether a reload, a reset or a change of topics or routes has yet to take effect."""
+        return self._restore_by is not None or bool(self._plan.targets)
 
     def step(self) -> bool:
         """One turn of the loop. False if Kafka failed, and the next turn will connect again."""
@@ -116,6 +118,7 @@ class Worker:
             found.append(f"Kafka: {self.failure}" if self.failure else "not yet in the group")
         if self._control and (absent := self._topics.absent):
             found.append(f"waiting for topics: {', '.join(absent)}")
+        found += self._plan.problems()
         if self.writer.failure or self._back_pressure.buffer_full:
             found.append(f"InfluxDB: {self.writer.failure or 'too slow'}")
         for task in assignment.tasks.values() if assignment else ():
@@ -126,7 +129,7 @@ class Worker:
 
     def _turn(self) -> None:
         control = self._control or self._connect()
-        if not self.restoring and self._clock() - self._looked_at >= _LOOK_AROUND:
+        if self._restore_by is None and self._clock() - self._looked_at >= _LOOK_AROUND:
             self._look_around()
         if self._control is None:
             return
@@ -147,11 +150,15 @@ class Worker:
         else:
             batches = self._poll(hurry=bool(assignment and assignment.busy))
         if (partitions := self._client.reassigned()) is not None:
-            self._take(control, partitions)
+            if self._plan.update(self.catalog):
+                self.disconnect()
+            else:
+                self._take(control, partitions)
         elif assignment:
-            due = assignment.put_commands_first(batches)
+            due = assignment.put_commands_first(assignment.mover.within_limits(batches))
             assignment.process(due, go_on=self._back_pressure.has_room)
             assignment.forward()
+            assignment.move()
             assignment.save()
             self._back_pressure.regulate(assignment)
 
@@ -170,19 +177,23 @@ class Worker:
         self._state.prepare()
         self._client.create_topic(self._kafka.alarm_topic)
         self._client.create_topic(self._kafka.dead_letter_topic)
-        self._topics = find_topics(self._client, self.catalog)
+        control = Control(self._state)
+        self._plan.connect(self.catalog, control)
+        self._topics = find_topics(self._client, self._plan.catalog)
         if absent := self._topics.absent:
             log.warning("waiting for a topic that does not exist yet", topics=absent)
         if self._topics.charted:
             self._client.subscribe(self._topics.charted)
-        self._control = Control(self._state)
+        self._control = control
         self._looked_at = self._clock()
         self.failure = None
         return self._control
 
     def _look_around(self) -> None:
-        topics = find_topics(self._client, self.catalog, self._topics)
-        if topics != self._topics:
+        topics = find_topics(self._client, self._plan.catalog, self._topics)
+        if self._plan.targets and self._plan.update(self.catalog):
+            self.disconnect()
+        elif topics != self._topics:
             self._topics_changed(topics.all)
         elif assignment := self.assignment:
             ends = {s: end for s, (_, end) in self._client.bounds(assignment.tasks).items()}
@@ -195,7 +206,7 @@ class Worker:
 
     def _topics_changed(self, topics: dict[str, TopicInfo]) -> None:
         old = self._topics.all
-        self._new_topics |= topics.keys() - old.keys() - self.catalog.topics.keys()
+        self._new_topics |= topics.keys() - old.keys() - self._plan.catalog.topics.keys()
         if grown := [t for t in old if t in topics and topics[t].partitions > old[t].partitions]:
             log.warning(
                 "partitions were added. A stream whose key now goes to another partition is "
@@ -215,11 +226,15 @@ class Worker:
     def _save_and_restore(self, control: Control, assignment: Assignment, deadline: float) -> None:
         if not assignment.save(now=True) and self._clock() < deadline:
             self.writer.wait(_POLL)
-        elif (topics := find_topics(self._client, self.catalog)) == self._topics:
+            return
+        rerouted = self._plan.update(self.catalog)
+        catalog = self._plan.catalog
+        topics = find_topics(self._client, catalog)
+        if topics == self._topics and not rerouted:
             self._topics = topics
             self._take(control, list(assignment.tasks))
-        else:  # it must join again, for other topics
-            assignment.retire([t for t in self._topics.charted if not self.catalog.charted_from(t)])
+        else:  # it must join again, for other topics or routes
+            assignment.retire([t for t in self._topics.charted if not catalog.charted_from(t)])
             self.disconnect()
 
     def _take(self, control: Control, partitions: list[Partition]) -> None:
@@ -227,7 +242,9 @@ class Worker:
         began = self._clock()
         context = Context(
             kafka=self._kafka,
-            catalog=self.catalog,
+            catalog=self._plan.catalog,
+            targets=self._plan.targets,
+            routes=self._plan.routes,
             topics=self._topics,
             read_whole=frozenset(self._new_topics | self._topics.forwarded.keys()),
             client=self._client,

@@ -32,7 +32,7 @@ class Orphans:
     def sweep(self, held: Offsets) -> None:
         context = self._context
         now = context.clock()
-        if now < self._next_look:
+        if now < self._next_look or context.targets:  # a move leaves claims on unread topics
             return
         self._next_look = now + SIGN_OF_LIFE
         claimed = {source for source, _ in context.control.claimed()}

@@ -17,6 +17,7 @@ from ..stream.output import Output
 from ..stream.spec import Spec
 from ..stream.stream import Stream
 from .context import Context
+from .parking import Parking
 from .start import Start, start_of
 from .task import Task
 from .transactions import Announcement
@@ -34,15 +35,20 @@ class Restored:
 
 
 def restore(
-    context: Context, topic_ids: Mapping[Partition, str], hold_from: Mapping[Partition, int]
+    context: Context,
+    topic_ids: Mapping[Partition, str],
+    hold_from: Mapping[Partition, int],
+    parking: Parking,
 ) -> Restored:
     client = context.client
     context.control.follow(wait=True)
+    if context.routes.parked:
+        context.routes.follow()
     stored = context.state.load(topic_ids)
     committed = client.committed(topic_ids)
     bounds = client.bounds(topic_ids)
     claimed = claims_by_partition(context)
-    restored = Restored()
+    restored = Restored(announcements=parking.collect(stored))
     for source, topic_id in topic_ids.items():
         found = stored.pop(source)
         saved = _saved_position(source, found)
@@ -52,9 +58,10 @@ def restore(
         )
         restored.tasks[source] = task
         for name in sorted(found.streams):
-            _StreamRestore(context, task, start, name, found.streams[name]).run(restored)
+            if not _is_arriving(context, source, name):
+                _StreamRestore(context, task, start, name, found.streams[name]).run(restored)
         for name in claimed[source]:
-            if not _needs_claim(context, task, name):
+            if not (_needs_claim(context, task, name) or _is_arriving(context, source, name)):
                 withdrawal = context.control.withdrawal(source, name)
                 restored.announcements.append(Announcement([], [withdrawal]))
         last = [*start.letters, task.position_record(start.offset)]
@@ -67,6 +74,14 @@ def claims_by_partition(context: Context) -> defaultdict[Partition, list[str]]:
     for source, name in context.control.claimed():
         names[source].append(name)
     return names
+
+
+def _is_arriving(context: Context, source: Partition, name: str) -> bool:
+    """Whether the stream may have been handed to this partition, by a move that is not over."""
+    if not context.targets or context.catalog.named(name, source.topic):
+        return False
+    entry, _ = context.catalog.config.entry_of(name) or ("", ())
+    return entry in context.targets
 
 
 def _needs_claim(context: Context, task: Task, name: str) -> bool:

@@ -45,7 +45,7 @@ def find_topics(client: BrokerClient, catalog: Catalog, known: Topics | None = N
             found |= client.topics([target])
         if target in found:
             charted[target] = found[target]
-    absent = {c.topics for entry, c in catalog.config.streams.items() if entry not in met}
+    absent = {route.topics for entry, route in catalog.routes.items() if entry not in met}
     ids: dict[str, set[str]] = {}
     for name, info in charted.items():
         for entry in catalog.charted_from(name):

@@ -52,8 +52,7 @@ def skip_to(world, partition, offset):
 def thawed(name):
     saved = frozen(name)
     world = World(saved["streams"])
-    world.turn(worker := world.worker())  # which makes the state topic
-    worker.disconnect()
+    StateTopic(world.client, "driftline.state").prepare()
     world.broker.topics["t"] = TopicInfo(saved["topic_id"], 1)
     skip_to(world, Partition("t", 0), saved["offset"])
     write_state(world, saved["records"])

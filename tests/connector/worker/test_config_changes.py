@@ -130,7 +130,7 @@ def test_reset_streams_leave_no_state_and_make_room_for_others():
         assert sum(len(task.streams) for task in worker.assignment.tasks.values()) == 3
         world.reset("t")
         world.turn(worker, turns=8)
-    assert (len(world.state()), world.letters()) == (2, [])
+    assert (len(world.state()), world.letters()) == (3, [])  # position, reset and route
 
 
 def test_a_check_says_what_a_config_would_restart(alarmed, capsys):
@@ -146,7 +146,7 @@ def test_a_check_says_what_a_config_would_restart(alarmed, capsys):
     assert said(GOOD) == "1 stream with saved state would go on."
     assert said(MISTAKES["a typo"]) == "Would restart, as its variables changed: one."
     assert said(MISTAKES["removed"]) == "Would be removed: one."
-    assert said({"one": {"topic": "elsewhere"}}).startswith("Would restart, as its topic")
+    assert said({"one": {"topic": "elsewhere"}}) == "Would move to elsewhere: one."
     assert world.state() == before
     reload(world, worker, MISTAKES["removed"])
     assert said(GOOD) == "Would go back to the state that it had with this config: one."
