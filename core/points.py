@@ -144,8 +144,13 @@ class JointPoints:
         self._results.points["alarm"][self.bounds[n] : self.bounds[n + 1]] = True
 
     @property
+    def score(self) -> Floats:
+        """As `Points.score`."""
+        return self._results.points["score"]
+
+    @property
     def unscored(self) -> int:
-        return int(np.count_nonzero(np.isnan(self._results.points["score"])))
+        return int(np.count_nonzero(np.isnan(self.score)))
 
     def table(self) -> Floats:
         """As `Points.table`."""

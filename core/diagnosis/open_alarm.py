@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from .suspects import Suspect, moved
 
@@ -14,13 +14,16 @@ if TYPE_CHECKING:  # which would load numba
 
 
 def present_suspects(
-    baseline: Baseline, alarm: "Worsening", effects: Floats, rows: int
+    baseline: Baseline, alarm: "Worsening", effects: Floats, rows: int, live: Flags
 ) -> tuple[Suspect, ...]:
-    """The variables that are furthest from normal of late. The alarm has lasted so many rows."""
+    """The variables that are furthest from normal of late. The alarm has lasted so many rows.
+
+    One that is not `live` is judged by its last level, and never for a broken relation.
+    """
     level, residual, noise = alarm.sizes
     sizes = np.maximum(level, np.where(noise > 1, noise, 0))
     if sizes.max() < 1:  # then only a relation is broken
-        sizes = np.maximum(sizes, residual)
+        sizes = np.maximum(sizes, residual * live)
     sizes *= sizes >= min(1.0, sizes.max())
     return _suspects(baseline, alarm, effects, sizes, rows)
 

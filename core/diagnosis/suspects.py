@@ -14,15 +14,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..stats.covariance import ABOVE_FLOOR
+from .explanations import Explanation, explanations
 
 if TYPE_CHECKING:  # which would load scipy
     from ..monitoring.acceptance import ProcessState
 
 _MOST = 5
-_FEWEST_CALM_ROWS = 6  # a few small errors in a row are chance
+_LIVE_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,6 @@ class Normal(NamedTuple):
         return 2 * (self.covariance - self.lag_covariance)
 
 
-class _Explanation(NamedTuple):
-    evidence: float  # twice the log likelihood ratio
-    variable: int
-    change: str
-    start: int
-    shift: float
-    scatter: float
-    usual_scatter: float
-
-
 def window_length(baseline: Baseline) -> int:
     """How many rows the search looks back: twice the charts' memory."""
     return min(max(round(2 / baseline.smoothing), 20), 200)
@@ -121,10 +112,14 @@ def what_changed(
     effects: Floats,
     frozen: Collection[int],
     rows: int,
+    step_shares: Floats,
 ) -> tuple[Suspect, ...]:
-    """How a state that has lasted for so many rows differs from the old normal."""
+    """How a state that has lasted for so many rows differs from the old normal.
+
+    `step_shares` are as `Lookback.step_shares` gives them.
+    """
     stuck = _frozen_suspects(baseline, old, readings, frozen)
-    return _merged(stuck + _differences(baseline, old, new, effects, rows))
+    return _merged(stuck + _differences(baseline, old, new, effects, rows, step_shares))
 
 
 def _merged(suspects: tuple[Suspect, ...]) -> tuple[Suspect, ...]:
@@ -153,21 +148,21 @@ def _find_suspects(
     calm_above = np.sqrt(ABOVE_FLOOR * b.variance_floor) / scale + (
         math.inf if b.traits.follows else 0
     )
-    live = np.flatnonzero(np.isfinite(values[-3:]).any(axis=0)).tolist()
+    live = np.flatnonzero(live_variables(values)).tolist()
     with np.errstate(over="ignore"):
-        deviations = _filled(np.clip((values - normal.mean) / scale, -1e6, 1e6))
+        deviations = np.clip((values - normal.mean) / scale, -1e6, 1e6)
     same, lagged = (c / scale / scale[:, None] for c in (normal.covariance, normal.lag_covariance))
     changes = ["spread"] if calmer else ["level"] if b.charts == ("level",) else ["level", "spread"]
 
-    found: list[_Explanation] = []
+    found: list[Explanation] = []
     convincing = 2 * math.log(deviations.size) + 10
     while live and len(found) < _MOST:
         pair = same[np.ix_(live, live)], lagged[np.ix_(live, live)]
         # Variables that move together break no relation, so each is also judged on its own.
         alone = np.diag(pair[0].diagonal()), np.diag(pair[1].diagonal())
         best = max(
-            *_explanations(deviations[:, live], *alone, changes, calm_above[live]),
-            *_explanations(deviations[:, live], *pair, changes, calm_above[live]),
+            *explanations(deviations[:, live], *alone, changes, calm_above[live]),
+            *explanations(deviations[:, live], *pair, changes, calm_above[live]),
         )
         if found and best.evidence < convincing:
             break
@@ -177,8 +172,7 @@ def _find_suspects(
     suspects = []
     for e in sorted(found, reverse=True):
         j = e.variable
-        start = max(min(e.start, len(values) - 3), 0) if np.isnan(values[-1, j]) else e.start
-        present = start + np.flatnonzero(np.isfinite(values[start:, j]))
+        present = e.start + np.flatnonzero(np.isfinite(values[e.start :, j]))
         since, effect = values[present, j], float(effects[present, j].mean())
         trend = e.change == "level" and b.stepwise[j]
         suspects.append(
@@ -248,18 +242,24 @@ def moved(
 
 
 def _differences(
-    baseline: Baseline, old: Normal, new: "ProcessState", effects: Floats, rows: int
+    baseline: Baseline,
+    old: Normal,
+    new: "ProcessState",
+    effects: Floats,
+    rows: int,
+    step_shares: Floats,
 ) -> tuple[Suspect, ...]:
     """The variables whose level or scatter is not what it was, the most changed first."""
     b, shift = baseline, new.mean - old.mean
     scale = np.sqrt(old.covariance.diagonal())
     usual = np.sqrt(2 * (old.covariance - old.lag_covariance).diagonal())
-    scatter = np.sqrt(new.steps.diagonal())
+    # `new` counts a missing step as an ordinary one, which would make a dead sensor seem calm.
+    scatter = np.sqrt(new.steps.diagonal() / np.where(step_shares > 0, step_shares, 1))
     # Twice the log likelihood ratio of a row, for each kind of change.
     level = (shift / scale) ** 2
     ratio = np.maximum(scatter / usual, 1e-3) ** 2
     may_be_calm = not b.traits.follows and not len(b.floor)
-    spread = (ratio - 1 - np.log(ratio)) * ((ratio > 1) | may_be_calm)
+    spread = step_shares * (ratio - 1 - np.log(ratio)) * ((ratio > 1) | may_be_calm)
     sizes = np.sqrt(np.maximum(level, spread))
     sizes *= sizes >= min(max(sizes.max() / 4, 0.5), sizes.max(), 3)
     known = np.isfinite(effects[:, 0])
@@ -290,48 +290,6 @@ def charted_values(baseline: Baseline, recent: Floats) -> Floats:
     )
 
 
-def _filled(deviations: Floats) -> Floats:
-    """Each missing value replaced by the last one before it, or by the target."""
-    rows = np.arange(len(deviations))[:, None]
-    source = np.maximum.accumulate(np.where(np.isnan(deviations), 0, rows), axis=0)
-    return np.nan_to_num(np.take_along_axis(deviations, source, axis=0))
-
-
-def _explanations(
-    deviations: Floats, same: Floats, lagged: Floats, changes: list[str], calm_above: Floats
-) -> list[_Explanation]:
-    """The best variable and start for each kind of change."""
-    n, p = deviations.shape
-    # d[t] = Φ d[t-1] + η[t], and η has covariance Q. The first row has none before it.
-    identity, phi = np.eye(p), np.linalg.solve(same, lagged).T
-    precision, first = np.linalg.solve([same - phi @ lagged, same], identity)
-    pull = np.vstack(
-        [deviations[:1] @ first, (deviations[1:] - deviations[:-1] @ phi.T) @ precision]
-    )
-    weight = np.vstack([first.diagonal(), np.tile(precision.diagonal(), (n - 1, 1))])
-    rows = np.arange(n, 0, -1)[:, None]
-
-    def onwards(terms: Floats) -> Floats:
-        return terms[::-1].cumsum(axis=0)[::-1]
-
-    # A step b in variable j adds b e_j to η at its first row, and b (I - Φ) e_j to each later one.
-    lasting = identity - phi
-    later = np.vstack([onwards(pull[1:] @ lasting), np.zeros(p)])
-    information = weight + (rows - 1) * (lasting.T @ precision @ lasting).diagonal()
-    shift = (pull + later) / information
-    ratio = np.maximum(onwards(pull**2 / weight) / rows, 1e-6)
-    may_be_calm = (rows >= _FEWEST_CALM_ROWS) & (precision.diagonal() ** -0.5 > calm_above)
-    spread = rows * (ratio - 1 - np.log(ratio)) * ((ratio > 1) | may_be_calm)
-    if changes == ["spread"]:
-        spread *= ratio < 1
-
-    explanations = []
-    for change in changes:
-        evidence = spread if change == "spread" else shift**2 * information
-        t, j = divmod(int(evidence.argmax()), p)
-        usual = 1 / math.sqrt(precision[j, j])
-        scatter = math.sqrt(ratio[t, j]) * usual
-        explanations.append(
-            _Explanation(float(evidence[t, j]), j, change, t, shift[t, j], scatter, usual)
-        )
-    return explanations
+def live_variables(values: Floats) -> Flags:
+    """Those with a value in one of the last few rows. No other can be the cause of a change."""
+    return np.asarray(np.isfinite(values[-_LIVE_ROWS:]).any(axis=0))

@@ -12,7 +12,7 @@ from ..arrays import Flags, Floats
 from ..baseline import Baseline
 from ..compiling.stacks import Fleet
 from ..conditions.given import has_lags, split
-from ..diagnosis.suspects import charted_values
+from ..diagnosis.suspects import charted_values, live_variables
 from .acceptance import AlarmRows, ProcessState
 from .recent import Recent
 
@@ -59,9 +59,15 @@ class Lookback:
 
     def present(self, normal: Floats) -> ProcessState:
         """The process in the later half of the open alarm, or else in all the last rows."""
-        if self.alarm_rows and self.alarm_rows.age:
-            return self._state_of(self.alarm_rows.pairs, normal)
-        return self._state_of(self._with_steps(self.recent.rows()), normal)
+        return self._state_of(self._present_pairs(), normal)
+
+    def step_shares(self) -> Floats:
+        """For each variable, the share of the rows behind `present` that have a step of it."""
+        return np.asarray(np.isfinite(self._present_pairs()[:, 1]).mean(axis=0))
+
+    def live(self) -> Flags:
+        """Which variables have had a value of late."""
+        return live_variables(self.charted())
 
     def note_alarm_rows(self, samples: Floats, scored: Flags) -> None:
         """Take more rows of the open alarm. `samples` begins with the ROWS_BEFORE them."""
@@ -71,6 +77,11 @@ class Lookback:
         runs = samples[(wanted[:, None] + np.arange(ROWS_BEFORE + 1)).ravel()]
         pairs = self._with_steps(runs)[ROWS_BEFORE :: ROWS_BEFORE + 1]
         self.alarm_rows.add(len(places), pairs)
+
+    def _present_pairs(self) -> Floats:
+        if self.alarm_rows and self.alarm_rows.age:
+            return self.alarm_rows.pairs
+        return self._with_steps(self.recent.rows())
 
     def _split(self, samples: Floats) -> tuple[Floats, Floats]:
         if not self._baseline.conditions:

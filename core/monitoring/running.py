@@ -52,7 +52,7 @@ class RunningChart:
             return ()
         effects = self.lookback.readings()[1][-1]
         rows = max(self.lookback.alarm_age, 1)
-        found = present_suspects(self.baseline, self.worsening, effects, rows)
+        found = present_suspects(self.baseline, self.worsening, effects, rows, self.lookback.live())
         return self.ignoring.that_matter(found) if self.ignoring else found
 
     def ignore(self, ignoring: Ignoring | None) -> None:
@@ -226,7 +226,9 @@ class RunningChart:
         out = self._out_of_limits(results, row)
         found = self.tracker.suspects({"level": 1.0, **out}, results.points[row], lookback)
         effects = lookback.readings()[1][-1]
-        suspects = with_cause_first(self.baseline, worsening, effects, found, cause)
+        suspects = found
+        if lookback.live()[cause] or not found:  # a dead sensor's relations break when others move
+            suspects = with_cause_first(self.baseline, worsening, effects, found, cause)
         self._begin_alarm_rows()
         return Event("raised", lookback.recent.count - 1, tuple(out), suspects, "worsened")
 

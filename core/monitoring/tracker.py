@@ -192,7 +192,9 @@ class JointTracker(Tracker[Stream]):
         readings, effects = lookback.readings()
         frozen = np.flatnonzero(frozen_now(self._parts.sensors)).tolist()
         rows = lookback.alarm_age
-        changes = what_changed(self.baseline, before, present, readings, effects, frozen, rows)
+        changes = what_changed(
+            self.baseline, before, present, readings, effects, frozen, rows, lookback.step_shares()
+        )
         self.adopt(present, lookback.charted()[-1])
         return changes
 
