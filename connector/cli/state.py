@@ -1,16 +1,20 @@
 """`driftline state show` and `driftline state reset`."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
+
+from driftline.core import listed
 
 from ..broker.client import Partition
 from ..broker.connect import connect
 from ..config.base import suggestion
 from ..config.load import load_config
 from ..config.model import Config
+from ..config.stream import StreamConfig
 from ..decode.times import format_time
 from ..errors import UserError
 from ..files.baselines import Loaded, write_baseline
@@ -18,8 +22,10 @@ from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.control import Control
 from ..state.snapshots import learned_baselines
-from ..state.topic import StateTopic, StoredStream
-from ..stream.announced import Announced
+from ..state.topic import StateTopic, Stored, StoredStream
+from ..state.vitals import NEXT_POSITION, read_until, read_vitals
+from ..stream.announced import AnnouncedState
+from ..stream.coverage import coverage
 from ..stream.mode_set import INDEX, ModeIndex
 from ..stream.samples import sample_bytes
 from .outputs import print_baselines
@@ -31,8 +37,8 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
     with opened_state(path) as (config, topic):
         control = Control(topic)
         control.follow(wait=True)
-        found = saved_streams(topic)
-    chosen = _chosen(config, found, name)
+        sources = topic.load(None)
+    chosen = _chosen(config, _with_state(sources), name)
     present = [entry for entry in chosen if entry[2].snapshot]
     if out and len(present) != 1:
         raise UserError("Choose one stream that has saved state with --stream.")
@@ -40,7 +46,8 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
         try:
             if stored.snapshot:
                 snapshot = records.unpack(stored.snapshot, records.Snapshot)
-                print(f"{stream}: {_summary(config, control, stream, snapshot, stored)}")
+                until = _read_until(sources[source])
+                print(f"{stream}: {_summary(config, control, stream, snapshot, stored, until)}")
                 heard = format_time(int(snapshot.heard_at) * 10**9)
                 print(f"  {source}, up to offset {snapshot.offset}; last heard {heard}")
                 if len(present) == 1:
@@ -107,9 +114,13 @@ def opened_state(path: Path) -> Iterator[tuple[Config, StateTopic]]:
 
 def saved_streams(topic: StateTopic) -> list[Found]:
     """Every stream that has a snapshot, present or displaced, on whatever topic."""
+    return _with_state(topic.load(None))
+
+
+def _with_state(sources: Mapping[Partition, Stored]) -> list[Found]:
     found = [
         (name, source, stream)
-        for source, stored in topic.load(None).items()
+        for source, stored in sources.items()
         for name, stream in stored.streams.items()
         if stream.snapshot or stream.displaced
     ]
@@ -125,14 +136,19 @@ def _chosen(config: Config, found: list[Found], name: str | None) -> list[Found]
 
 
 def _summary(
-    config: Config, control: Control, name: str, snapshot: records.Snapshot, stored: StoredStream
+    config: Config,
+    control: Control,
+    name: str,
+    snapshot: records.Snapshot,
+    stored: StoredStream,
+    until: float,
 ) -> str:
     entry = snapshot.identity.entry
     stream = config.streams.get(entry)
     if stream is None:
         return "no longer in the config"
     stream = stream.of_stream(name[len(entry) + 1 :])
-    announced = Announced(name, read_announced(name, stored.announced, "", None, None))
+    announced = read_announced(name, stored.announced, "", None, None) or AnnouncedState()
     mode = _present_mode(snapshot, stored)
     stream = stream.modes.get(mode or "", stream)
     words = ["Phase II"]
@@ -147,15 +163,40 @@ def _summary(
         words.append("stopped")
     if announced.alarm:
         words.append(f"in alarm since {format_time(announced.alarm.time)}")
-    if signature := announced.snapshot().acknowledged:
+    if signature := announced.acknowledged:
         words.append(f"acknowledged {signature}")
     if shelf := announced.shelf:
         words.append(f"shelved until {format_time(int(shelf.until) * 10**9)} {shelf.signature}")
-    if announced.not_charted:
-        words.append(f"stale ({announced.not_charted})")
+    words += _coverage_words(stream, announced, snapshot, until)
     if control.last_reset(name, snapshot.identity.entry) != snapshot.identity.reset:
         words.append("to be reset")
     return "; ".join(words)
+
+
+def _coverage_words(
+    stream: StreamConfig, announced: AnnouncedState, snapshot: records.Snapshot, until: float
+) -> Iterator[str]:
+    try:
+        covered = coverage(stream, announced, read_vitals(snapshot), until)
+    except (ValueError, msgspec.DecodeError) as error:
+        raise records.Damaged(str(error)) from None
+    if reason := announced.not_charted:
+        yield f"stale ({reason})" + (f": {covered.cause}" if covered.cause else "")
+    if covered.silent_for:
+        yield f"silent for {covered.silent_for:,.0f} s"
+    if covered.unwatched:
+        yield f"not watching {listed(covered.unwatched)}"
+
+
+def _read_until(source: Stored) -> float:
+    """With no worker running, a silence is known only up to when the last one saved."""
+    try:
+        position = records.unpack(source.position or b"", records.Position)
+    except records.Damaged:
+        return 0.0
+    now = time.time()
+    has_worker = now - position.saved_at < NEXT_POSITION
+    return read_until(position, now if has_worker else position.saved_at)
 
 
 def _present_mode(snapshot: records.Snapshot, stored: StoredStream) -> str | None:

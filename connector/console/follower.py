@@ -17,7 +17,9 @@ from ..files.baselines import from_plain
 from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.topic import StateTopic
+from ..state.vitals import read_vitals
 from ..stream.announced import AnnouncedState
+from ..stream.coverage import Vitals
 from ..stream.events import PresentSuspects, StreamEvent
 from ..stream.machine.settling import Settling
 from ..stream.mode_set import INDEX, ModeIndex
@@ -59,9 +61,17 @@ class Saved(msgspec.Struct, frozen=True):
     settling: bool
     history_bytes: int
     interval: float | None  # seconds between samples
+    vitals: Vitals
+
+
+class Progress(msgspec.Struct):
+    """How far the work on a source partition has got. The summaries of its streams share it."""
+
+    position: records.Position | None = None
 
 
 class Summary(msgspec.Struct):
+    progress: Progress = msgspec.field(default_factory=Progress)
     saved: Saved | None = None
     announced: AnnouncedState | None = None
     fitted: Fitted | None = None
@@ -113,6 +123,7 @@ class Follower:
     def __init__(self, topic: StateTopic) -> None:
         self.streams: dict[tuple[Partition, str], Summary] = {}
         self.saved_at: dict[Partition, float] = {}  # when a worker last saved each source
+        self._progress = defaultdict[Partition, Progress](Progress)
         self._topic = topic
         self._topic_id = ""
         self._positions: dict[Partition, int] = {}
@@ -140,6 +151,7 @@ class Follower:
     def _forget(self) -> None:
         self.streams.clear()
         self.saved_at.clear()
+        self._progress.clear()
         self._positions.clear()
         self._unread.clear()
 
@@ -164,12 +176,14 @@ class Follower:
                 offsets[digest] = record.offset
 
     def _summary(self, source: Partition, name: str) -> Summary:
-        return self.streams.setdefault((source, name), Summary())
+        return self.streams.setdefault((source, name), Summary(self._progress[source]))
 
     def _apply_position(self, source: Partition, value: bytes | None) -> None:
         try:
             if value is not None:
-                self.saved_at[source] = records.unpack(value, records.Position).saved_at
+                position = records.unpack(value, records.Position)
+                self._progress[source].position = position
+                self.saved_at[source] = position.saved_at
         except records.Damaged as error:
             log.error("a position is damaged", partition=str(source), cause=str(error))
 
@@ -236,4 +250,5 @@ def _saved(snapshot: records.Snapshot) -> Saved:
         settling=bool(settling) and msgspec.msgpack.decode(settling, type=Settling).active,
         history_bytes=chunks.size(sections["history"]),
         interval=median(steps) / 1e9 if steps else None,
+        vitals=read_vitals(snapshot),
     )

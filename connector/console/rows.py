@@ -5,8 +5,10 @@ from typing import Literal, get_args
 import msgspec
 from msgspec.structs import replace
 
+from ..state.vitals import read_until
 from ..stream.announced import AnnouncedState
-from ..stream.events import Condition, PresentSuspects, Reason, Severity, StreamEvent
+from ..stream.coverage import Coverage, coverage
+from ..stream.events import PresentSuspects, Reason, Severity, StreamEvent
 from ..stream.orders import Shelf, Signature
 from ..stream.samples import sample_bytes
 from ..stream.spec import Spec
@@ -26,8 +28,6 @@ State = Literal[
 ]
 WORST_FIRST: tuple[State, ...] = get_args(State)
 _SEVERITIES = (*get_args(Severity), None)
-# Reasons for not being charted that do not matter until the machine runs again.
-_WAIT_FOR_A_START = (None, "unseen_conditions", *get_args(Condition))
 
 
 class Row(msgspec.Struct, omit_defaults=True, gc=False):
@@ -54,7 +54,10 @@ class Row(msgspec.Struct, omit_defaults=True, gc=False):
     size: float | None = None  # of the alarm, in standard deviations
     present: str | None = None  # what is wrong now, in words
     silent_for: float | None = None  # seconds since its last message, once that is unusual for it
-    unwatched: list[str] = []  # sensors that have no values now, or are muted
+    unwatched: list[str] = []  # sensors that have no values now, but for muted ones
+    not_charted_cause: str | None = None  # `not_charted` in words, where there is more to say
+    standing_alarm: str | None = None  # the id of its alarm, even if a shelf holds that back
+    standing_since: float | None = None  # `raised_at` of the first alarm that this one replaces
 
 
 class StreamView(msgspec.Struct, frozen=True):
@@ -91,19 +94,25 @@ def new_entry(
     fitted: Fitted | None,
     recent: RecentAlarms,
     has_worker: bool,
-    now: float = 0.0,
+    now: float,
 ) -> StreamView:
     """`recent` has the `raised` events that a snapshot may not have yet."""
     saved = summary.saved
     announced = summary.announced or AnnouncedState()
-    row = Row(spec.name, "in_control", spec.tags, _not_charted(summary, announced, has_worker))
+    covered = _coverage(spec, summary, has_worker, now)
+    row = Row(spec.name, "in_control", spec.tags, covered.not_charted)
+    row.not_charted_cause = covered.cause
+    row.silent_for = covered.silent_for
+    row.unwatched = covered.unwatched
     row.shelf = announced.shelf
+    row.standing_alarm = announced.standing_alarm
     row.mode = spec.mode
     row.cycles = spec.config.cycle is not None
-    row.stopped = "stopped" in announced.conditions
+    row.stopped = announced.stopped
     if announced.alarm:
         row.alarm_id = announced.alarm.id
         row.raised_at = announced.alarm.time / 1e9
+        row.standing_since = (announced.alarm.first_time or announced.alarm.time) / 1e9
         row.acknowledged = announced.acknowledged
         row.severity = announced.alarm.severity
         row.context = announced.alarm.context
@@ -125,9 +134,9 @@ def new_entry(
     if saved and not saved.monitoring and not lacks_mode:
         count = saved.history_bytes // sample_bytes(len(spec.config.columns))
         row.learned = count, spec.config.phase1.samples
-    row.state = _state(row)
+    row.state = _state(row, covered)
     asked = 0.0
-    if saved and saved.interval and fitted and not (row.shelf or row.stopped):
+    if saved and saved.interval and fitted and not (row.shelf or row.stopped or row.not_charted):
         asked = 3600 / (saved.interval * fitted.arl)
     return StreamView(row, spec, raised, present, recent.bad_cycles.get(spec.name), fitted, asked)
 
@@ -147,26 +156,25 @@ def matches(row: Row, words: list[str], tag: str) -> bool:
     return (not tag or tag in tags) and all(word in text for word in words)
 
 
-def _not_charted(summary: Summary, announced: AnnouncedState, has_worker: bool) -> str | None:
-    if not has_worker:
-        return "no_worker"
-    if announced.stale:
-        return announced.stale.reason
-    if announced.unseen_conditions:
-        return "unseen_conditions"
+def _coverage(spec: Spec, summary: Summary, has_worker: bool, now: float) -> Coverage:
+    announced = summary.announced or AnnouncedState()
+    position = summary.progress.position
+    until = read_until(position, now) if position else 0.0
+    if summary.saved:
+        return coverage(spec.config, announced, summary.saved.vitals, until, has_worker)
     if summary.damaged:
-        return "damaged"
-    if reasons := [one for one in announced.conditions if one != "stopped"]:
-        return reasons[-1]
-    return None if summary.saved or announced.alarm or announced.conditions else "no_data"
+        return coverage(spec.config, announced, None, until, has_worker, "damaged")
+    has_sent = announced.alarm or announced.conditions or announced.not_charted
+    trouble: Literal["no_data"] | None = None if has_sent else "no_data"
+    return coverage(spec.config, announced, None, until, has_worker, trouble)
 
 
-def _state(row: Row) -> State:
+def _state(row: Row, covered: Coverage) -> State:
     if row.shelf:
         return "shelved"
     if row.alarm_id:
         return "acknowledged" if row.acknowledged else "alarm"
-    if row.stopped and row.not_charted in _WAIT_FOR_A_START:
+    if covered.idle:
         return "stopped"
     if row.not_charted:
         return "not_charted"

@@ -44,6 +44,8 @@ class Episodes:
 
     def begin(self, timed: TimedEvent, row: int) -> None:
         event = timed.event
+        if event.kind == "stale" and event.reason in self._open:  # it is only said again
+            return
         self.count += 1
         if self.count <= MOST_LISTED:
             self.listed.append(Episode(event, timed.time, row))

@@ -6,11 +6,12 @@ known by the offsets that caused them: that holds even if the messages between a
 """
 
 from collections.abc import Collection, Sequence
-from typing import Literal, cast, get_args
 
 import msgspec
 
 from ..decode.times import format_time
+from .coverage import Stale as Stale
+from .coverage import Standing
 from .events import Condition, Kind, Moved, Reason, Severity, StreamEvent, TimedEvent, new_event
 from .orders import Refusal, Shelf, Signature
 from .output import Output
@@ -18,9 +19,6 @@ from .output import Output
 _MILLISECOND = 10**6
 _MOST_BASELINES = 8  # more than the configs whose state is kept
 _MOST_ACCEPTANCES = 8  # more than fit between two checkpoints
-# What ends a `stale`: a usable message, a sample, a partition that is read to its end, or a point
-# that InfluxDB has stored.
-Until = Literal["message", "sample", "caught_up", "stored"]
 
 
 class OpenAlarm(msgspec.Struct, frozen=True):
@@ -29,12 +27,7 @@ class OpenAlarm(msgspec.Struct, frozen=True):
     tags: dict[str, str]
     severity: Severity = "warning"
     context: dict[str, str] | None = None
-
-
-class Stale(msgspec.Struct, frozen=True):
-    reason: Reason
-    until: Until
-    offset: int  # messages before this one are no news; a restore reads some again
+    first_time: int | None = None  # of the first alarm in the unbroken chain that this one replaces
 
 
 class Acceptance(msgspec.Struct, frozen=True):
@@ -44,13 +37,11 @@ class Acceptance(msgspec.Struct, frozen=True):
     offset: int  # of the last message before it
 
 
-class AnnouncedState(msgspec.Struct):
+class AnnouncedState(Standing, msgspec.Struct):
     topic_id: str = ""
     offset: int = -1  # of the message that caused the last event
     ids: list[str] = []  # of that message's events
     alarm: OpenAlarm | None = None
-    stale: Stale | None = None
-    unseen_conditions: bool = False
     tags: dict[str, str] = {}
     own_time: int = 0  # of the last event that no sample caused
     baselines: list[str] = []  # the ids of the latest `baseline_ready` events
@@ -61,7 +52,6 @@ class AnnouncedState(msgspec.Struct):
     # Version 1 only counted events. So many of the next ones have gone out.
     counted_repeats: int = 0
     mode: str | None = None
-    conditions: list[Condition] = []  # that have begun, and not ended
     held_alarm: str | None = None  # the id of a `raised` that a shelf holds back, while it stands
 
     @property
@@ -94,15 +84,11 @@ class Announced:
 
     @property
     def not_charted(self) -> Reason | None:
-        if stale := self._state.stale:
-            return stale.reason
-        if self._state.unseen_conditions:
-            return "unseen_conditions"
-        return next((one for one in self._state.conditions if one != "stopped"), None)
+        return self._state.not_charted
 
     @property
     def stopped(self) -> bool:
-        return "stopped" in self._state.conditions
+        return self._state.stopped
 
     @property
     def shelf(self) -> Shelf | None:
@@ -167,12 +153,14 @@ class Announced:
             state.held_back_until = state.offset
             if event.kind == "raised":
                 state.held_alarm = event.id
-            self._note_condition(event)
+            state.note(event)
             output.held_back.append(timed)
         else:
             if event.kind == "raised" and event.reason is None:  # one with a reason replaces it
                 self._close_alarm("a later alarm takes its place", timed.time - 1, output)
             self._publish(timed, output)
+            if event.kind == "resumed" and event.variable is None:
+                self._remind_after(timed, output)
 
     def agree_with(
         self, in_alarm: bool, raised: StreamEvent | None, now: float, output: Output
@@ -216,21 +204,43 @@ class Announced:
             self._publish(self._own_event("resumed", text, now, "unseen_conditions"), output)
 
     def go_stale(self, stale: Stale, text: str, now: float, output: Output) -> None:
-        if self._state.shelf:  # if it lasts, it is found again
-            return
-        self._state.stale = stale
-        self._publish(self._own_event("stale", text, now, stale.reason), output)
+        """On a shelved stream it is only noted, and is said if it outlasts the shelf."""
+        state = self._state
+        was_told = state.stale is not None and not state.stale.held_back
+        held_back = state.shelf is not None and not was_told
+        state.stale = msgspec.structs.replace(stale, held_back=held_back)
+        timed = self._own_event("stale", text, now, stale.reason)
+        state.note(timed.event)
+        (output.held_back if state.shelf else output.events).append(timed)
 
     def resume(self, text: str, now: float, output: Output) -> None:
-        if stale := self._state.stale:
-            self._state.stale = None
-            self._publish(self._own_event("resumed", text, now, stale.reason), output)
-            reason = self.not_charted
-            if reason and not self._state.shelf:  # `resumed` would seem to end it
-                text = f"is still not being charted ({reason})"
-                if reason == "unseen_conditions":
-                    text = "is still not being charted, as its history never saw these conditions"
-                self._publish(self._own_event("stale", text, now, reason), output)
+        state = self._state
+        if stale := state.stale:
+            state.stale = None
+            timed = self._own_event("resumed", text, now, stale.reason)
+            state.note(timed.event)
+            (output.held_back if stale.held_back else output.events).append(timed)
+            self._remind(now, output)
+
+    def _remind(self, now: float, output: Output) -> None:
+        """Say again why it is not being charted, after an event that would seem to end that."""
+        state = self._state
+        if (reason := state.not_charted) and not state.shelf:
+            if state.stale:
+                state.stale = msgspec.structs.replace(state.stale, held_back=False)
+            self._publish(self._own_event("stale", state.reminder(reason), now, reason), output)
+
+    def _remind_after(self, resumed: TimedEvent, output: Output) -> None:
+        """The same after a sample's `resumed`, and so at that sample's time."""
+        state = self._state
+        if (reason := state.not_charted) and not state.shelf:
+            time = resumed.time + bool(resumed.event.source)  # so that it is stored as the later
+            text = state.reminder(reason)
+            event = new_event(self._name, resumed.event.tags, "stale", time, text, reason=reason)
+            event.time = resumed.event.time
+            event.mode = resumed.event.mode
+            event.source = None if state.stale else resumed.event.source
+            output.events.append(TimedEvent(event, time))
 
     def acknowledge(self, signature: Signature, now: float, output: Output) -> None:
         state = self._state
@@ -269,11 +279,9 @@ class Announced:
             self._publish(self._signed("unshelved", "is unshelved", signature, now), output)
         else:
             self._publish(self._own_event("unshelved", "is unshelved: its time is up", now), output)
-        if reason := self.not_charted:
-            text = f"is still not being charted ({reason})"
-            self._publish(self._own_event("stale", text, now, reason), output)
         if in_alarm:
             self._raise_again(raised, now, output)
+        self._remind(now, output)
 
     def accept(
         self, moved: Moved, signature: Signature, offset: int, now: float, output: Output
@@ -312,25 +320,18 @@ class Announced:
         if event.kind == "raised":
             event.alarm_id = state.alarm.id if state.alarm else None  # which it replaces
             severity = event.severity or "warning"  # one that an earlier release saved has none
-            state.alarm = OpenAlarm(event.id, timed.time, event.tags, severity, event.context)
+            first_time = (state.alarm.first_time or state.alarm.time) if state.alarm else None
+            state.alarm = OpenAlarm(
+                event.id, timed.time, event.tags, severity, event.context, first_time
+            )
         elif event.kind in ("cleared", "acknowledged") and state.alarm:
             event.alarm_id = state.alarm.id
             event.severity = state.alarm.severity
             event.context = event.context or state.alarm.context
             if event.kind == "cleared":
                 state.alarm = None
-        self._note_condition(event)
+        state.note(event)
         output.events.append(timed)
-
-    def _note_condition(self, event: StreamEvent) -> None:
-        state = self._state
-        if event.reason == "unseen_conditions":
-            state.unseen_conditions = event.kind == "stale"
-        subject = "stopped" if event.kind in ("stopped", "started") else event.reason
-        if subject in get_args(Condition):
-            state.conditions = [one for one in state.conditions if one != subject]
-            if event.kind in ("stopped", "stale"):
-                state.conditions.append(cast(Condition, subject))
 
     def _close_alarm(self, cause: str, time: int, output: Output) -> None:
         if alarm := self._state.alarm:

@@ -35,6 +35,7 @@ from .sections import Sections
 from .sensors import Sensors
 from .spec import Spec
 from .stretch import Stretch, summarised
+from .unscored import Unscored
 
 _ALONE = "alone"
 _LEARN = "learn"
@@ -52,6 +53,7 @@ class Charting:
         "_queue",
         "_sensors",
         "_stages",
+        "_unscored",
         "announced",
         "liveness",
         "modes",
@@ -70,6 +72,7 @@ class Charting:
         self._queue: deque[Item] | None = None  # of what the stages gave, while a fit runs
         self._sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
         self._sensors.use(self.modes.present.events, spec.config.unwatched)
+        self._unscored = Unscored()
         self._accepted_at = 0  # the time of the event of the last state that an operator accepted
 
     @property
@@ -85,9 +88,13 @@ class Charting:
         return bool(self._queue)
 
     def conditions(self) -> set[Condition]:
-        """What stands now, of the things that a machine's events begin and end."""
+        """What stands now, of the things that its samples' events begin and end."""
         standing = self._stages.conditions() if self._stages else set()
-        return standing | {"new_mode"} if self.modes.in_new_mode else standing
+        if self.modes.in_new_mode:
+            standing.add("new_mode")
+        if self._unscored.stale:
+            standing.add("unscored")
+        return standing
 
     @property
     def waiting_bytes(self) -> int:
@@ -142,6 +149,8 @@ class Charting:
 
     def snapshot(self) -> Sections:
         sections = {**self._sensors.snapshot(), **self.modes.snapshot()}
+        sections |= self._unscored.snapshot()
+        sections |= self.liveness.snapshot(self.holds_a_stop)
         if self._accepted_at:
             sections["accepted"] = msgspec.msgpack.encode(self._accepted_at)
         if self._stages:
@@ -155,9 +164,11 @@ class Charting:
     def restore(
         self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
     ) -> None:
-        self._sensors.restore(sections)
         self.modes.restore(sections, baselines, digests)
         self._note_mode()
+        self._sensors.restore(sections)
+        self._unscored.restore(sections)
+        self.liveness.restore(sections)
         if "accepted" in sections:
             self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
         if self._stages:
@@ -282,6 +293,8 @@ class Charting:
             events = self.modes.end_phase1(output) if mode.history.full else []
             if not events:
                 return fitted
+            if mode.cannot_learn and not self.modes.in_new_mode:  # which has a `stale` already
+                events += self._unscored.note_failed_fit(mode, events[0])
             self._pass_on(events, output)
             fitted = True
         if len((waiting := mode.history.take_waiting()).times):
@@ -302,7 +315,10 @@ class Charting:
     def _fill_all(chartings: Sequence["Charting"], output: Output) -> None:
         taken = Phase1Samples.fill_all([one.modes.present.history for one in chartings])
         output.counts["learned"] += len(taken.samples.times)
-        for n, events in Sensors.watch_all([one._sensors for one in chartings], taken).items():
+        found = Sensors.watch_all([one._sensors for one in chartings], taken)
+        modes = [one.modes.present for one in chartings]
+        Unscored.watch_learned([one._unscored for one in chartings], modes, taken, found)
+        for n, events in found.items():
             chartings[n]._announce(events, output)
 
     @staticmethod
@@ -322,12 +338,13 @@ class Charting:
         """`stretches` are the same runs with their labels, if they have been through stages."""
         charts = [chart for one in chartings if (chart := one.modes.present.chart)]
         of_sensors = Sensors.watch_all([one._sensors for one in chartings], runs)
+        rows = runs
         if stretches and stretches[0].cycles:
             pairs = zip(stretches, charts, strict=True)
-            runs = Runs.joined(
+            rows = Runs.joined(
                 [summarised(s.samples, s.cycles, chart.baseline) for s, chart in pairs]
             )
-        of_charts = StreamChart.add_all(charts, runs, stretches, output)
+        of_charts = StreamChart.add_all(charts, rows, stretches, output)
         charted = output.charted[-1]
         for n, one in enumerate(chartings if stretches else ()):
             rules = one.modes.present.rules
@@ -335,6 +352,9 @@ class Charting:
                 charted.points.mark_alarm(n)
             if n in of_charts or rules.follows_trends:
                 of_charts[n] = rules.take_charted(charted.of(n), of_charts.get(n, []))
+        modes = [one.modes.present for one in chartings]
+        watchers = [one._unscored for one in chartings]
+        Unscored.watch_charted(watchers, modes, runs, charted.points.score, of_charts)
         for one, count in zip(chartings, runs.lengths.tolist(), strict=True):
             one.liveness.note_points(count)
         for n in sorted(of_sensors.keys() | of_charts.keys()):

@@ -84,6 +84,13 @@ class Overlap(NamedTuple):
         return time + self.shift if self.first <= time <= self.last else time
 
 
+def saved_interval(sections: Sections) -> float | None:
+    """From a clock's snapshot: its usual longest step in seconds, once it has seen one."""
+    words = integers(sections.get("timeline", b"")).tolist()
+    saved = dict(zip(Timeline.layout.names or (), words, strict=False))
+    return saved["usual"] / 1e9 if saved.get("count", 0) > 1 else None
+
+
 class Clock:
     """Without `own_time`, times only say when Kafka got a sample, so none is late or a repeat."""
 

@@ -42,10 +42,22 @@ Reason = Literal[
     "worsened",
     "out_of_spec",
     "retuned",
+    "unscored",
+    "running_unknown",
+    "no_cycles",
 ]
 Severity = Literal["critical", "warning", "notice"]  # the worst first
-# What a machine's events begin and end. All but the first are reasons of a `stale`.
-Condition = Literal["stopped", "new_mode", "too_many_modes", "never_settled", "endless_cycle"]
+# What the events of a stream's samples begin and end. All but the first are reasons of a `stale`.
+Condition = Literal[
+    "stopped",
+    "new_mode",
+    "too_many_modes",
+    "never_settled",
+    "endless_cycle",
+    "unscored",
+    "running_unknown",
+    "no_cycles",
+]
 Time = Annotated[
     str | int, Meta(description="ISO 8601 in UTC; a row number in a file without times")
 ]

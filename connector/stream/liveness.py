@@ -1,4 +1,4 @@
-"""Whether a stream is being charted: `stale` with a reason when it is not, and `resumed` after.
+"""Noticing that a stream gets no samples, or that its points are not stored, and saying so.
 
 All times here are the worker's, in seconds.
 """
@@ -7,12 +7,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
+
 from ..config.stream import StreamConfig
 from ..decode.readings import Arrival
 from ..errors import shown
-from .announced import Announced, Stale
+from .announced import Announced
+from .coverage import Stale
 from .events import Reason
 from .output import Output, Rejected
+from .rhythm import Rhythm
+from .sections import Sections
 from .spec import Spec
 
 PATIENCE = 10.0  # so that a burst of bad messages, or a short pause, is no event
@@ -54,13 +59,15 @@ class _Run:
 
 class Liveness:
     __slots__ = (
-        "_config", "_heard_at", "_points", "_points_refused", "_refused", "_rejected", "_stored",
-        "_unsampled",
+        "_config", "_heard_at", "_points", "_points_refused", "_refused", "_rejected", "_rhythm",
+        "_stored", "_unsampled", "_was_listening",
     )  # fmt: skip
 
     def __init__(self, config: StreamConfig, heard_at: float) -> None:
         self._config = config
         self._heard_at = heard_at
+        self._was_listening = False  # or else the time since `heard_at` may be the worker's outage
+        self._rhythm = Rhythm()
         self._rejected: _Run | None = None  # readings
         self._unsampled: _Run | None = None  # readings that were taken, and gave no sample
         self._refused: _Run | None = None  # points
@@ -75,6 +82,15 @@ class Liveness:
     def use(self, config: StreamConfig) -> None:
         """Go by this config from now on, as the stream has changed mode."""
         self._config = config
+
+    def snapshot(self, holds_a_stop: bool) -> Sections:
+        """What an onlooker needs, to tell whether a silence is unusual."""
+        if not (self._rhythm.pauses or holds_a_stop):
+            return {}
+        return {"hearing": msgspec.msgpack.encode((self._rhythm, holds_a_stop))}
+
+    def restore(self, sections: Sections) -> None:
+        self._rhythm, _ = saved_hearing(sections)
 
     def refusal(self, now: float) -> str | None:
         """What InfluxDB says, while it refuses every point."""
@@ -93,6 +109,8 @@ class Liveness:
 
         `sampled_at` is that of the last one that gave a sample.
         """
+        self._rhythm.note(self._heard_at if self._was_listening else None, now)
+        self._was_listening = True
         self._heard_at = now
         used_at = arrivals[-1][0]
         if rejected:
@@ -219,6 +237,13 @@ class Liveness:
             self._config.where, view.last_seen(spec), view.read_at - self._heard_at
         )
         return Stale("silent", "message", view.end), text
+
+
+def saved_hearing(sections: Sections) -> tuple[Rhythm, bool]:
+    """What `Liveness.snapshot` saved."""
+    if data := sections.get("hearing"):
+        return msgspec.msgpack.decode(data, type=tuple[Rhythm, bool])
+    return Rhythm(), False
 
 
 def _silence_text(where: Mapping[str, list[str]], last: Labels | None, seconds: float) -> str:

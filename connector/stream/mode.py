@@ -36,6 +36,7 @@ def can_go_on(old: Mapping[str, str], new: Mapping[str, str], has_file_copy: boo
 
 class Mode:
     __slots__ = (
+        "_failed_fits",
         "_interval",
         "_left_out",
         "_relearning",
@@ -59,6 +60,7 @@ class Mode:
         self.rules = AlarmRules(spec, self.events)
         self.tuning = Retuning(spec.settings, fitter, timed)
         self._interval = SamplingInterval()
+        self._failed_fits = 0  # while it has had no chart
         self._relearning = False  # whether it gathers a new history while its chart goes on
         self._left_out = False  # whether the last sample was kept out of that history
 
@@ -72,6 +74,11 @@ class Mode:
     def learning(self) -> bool:
         """Whether it gathers a history: its first, or one for a new interval or new settings."""
         return self.chart is None or self._relearning or self.tuning.relearn
+
+    @property
+    def cannot_learn(self) -> bool:
+        """Whether it has no chart, as one Phase I after another has failed."""
+        return self.chart is None and self._failed_fits > 1
 
     @property
     def room(self) -> int | None:
@@ -208,6 +215,8 @@ class Mode:
             sections["raised"] = msgspec.msgpack.encode(self.rules.critical)
         if self.learning:
             sections |= self.history.snapshot()
+        if self._failed_fits and not self.chart:
+            sections["failed_fits"] = msgspec.msgpack.encode(self._failed_fits)
         if self._interval.present or self.tuning.relearn:
             sections["interval"] = msgspec.msgpack.encode((self._interval, self._left_out))
         return sections
@@ -226,6 +235,8 @@ class Mode:
                 self.chart.restore(sections)
         self.rules.restore(sections)
         self.note_specs()
+        if "failed_fits" in sections:
+            self._failed_fits = msgspec.msgpack.decode(sections["failed_fits"], type=int)
         if "interval" in sections:
             self._interval, self._left_out = msgspec.msgpack.decode(
                 sections["interval"], type=tuple[SamplingInterval, bool]
@@ -278,6 +289,7 @@ class Mode:
         try:
             baseline = fit.result()
         except core.InputError as error:
+            self._failed_fits += self.chart is None
             units = "cycles" if cycles else "samples"
             text = (
                 f"could not learn a baseline: {error} Trying again on the next {count:,} {units}."

@@ -9,14 +9,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ..influx.lines import series
+from ..stream.coverage import STALE_REASONS
 from ..stream.mode import Phase
 from ..stream.stream import Stream
 from ..version import version
 from .loop import Worker
 
 log = structlog.get_logger()
-
-_NOT_CHARTED = ("silent", "late", "rejected", "refused", "lost", "unseen_conditions")
 
 
 class Status(Collector):
@@ -30,7 +29,7 @@ class Status(Collector):
         streams = self._streams()
         phases = Counter(dict.fromkeys(get_args(Phase), 0))
         phases.update(stream.phase for stream in streams)
-        reasons = Counter(dict.fromkeys(_NOT_CHARTED, 0))
+        reasons = Counter[str](dict.fromkeys(STALE_REASONS, 0))
         reasons.update(self._stale())
 
         yield _gauges("build_info", "Always 1.", "version", {self._version: 1})

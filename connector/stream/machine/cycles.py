@@ -8,12 +8,14 @@ import numpy as np
 
 from driftline import core
 
-from ...config.machine import CycleConfig
+from ...config.stream import StreamConfig
 from ..clock import GAP
+from ..coverage import NOT_CHARTED
 from ..events import Condition
 from ..output import Output
 from ..samples import SampleQueue, Samples
 from ..sections import Sections
+from ..spell import Patience, Spell
 from ..stretch import CYCLE, IN_CYCLE, STEP, Stretch
 from .items import Item, Notice, filled, runs_of
 
@@ -51,15 +53,29 @@ class _Cycling(msgspec.Struct):
     last_began: int | None = None
     durations: list[int] = []  # of the recent cycles
     periods: list[int] = []  # from the start of each to that of the next
+    wait: Spell | None = None  # of the samples since the last cycle in which one was due
+    overdue: bool = False  # whether it has said that none begins
 
 
 class CycleStage:
     """A cycle ends when its id changes, when `while` ceases to hold, or when the machine stops."""
 
-    __slots__ = ("_config", "_most_samples", "_samples", "_second", "_state")
+    __slots__ = (
+        "_config",
+        "_has_running",
+        "_most_samples",
+        "_patience",
+        "_samples",
+        "_second",
+        "_state",
+    )
 
-    def __init__(self, config: CycleConfig, variables: int, timed: bool) -> None:
-        self._config = config
+    def __init__(self, config: StreamConfig, timed: bool) -> None:
+        assert config.cycle
+        variables = len(config.columns)
+        self._config = config.cycle
+        self._has_running = bool(config.running)
+        self._patience = Patience.of(config)
         self._second = 1e9 if timed else 1.0  # without times, a cycle is measured in rows
         self._most_samples = min(MOST_SAMPLES, MOST_VALUES // variables)
         self._samples = SampleQueue(variables + 1)  # the last column is the step's number
@@ -67,6 +83,8 @@ class CycleStage:
 
     @property
     def condition(self) -> Condition | None:
+        if self._state.overdue:
+            return "no_cycles"
         return "endless_cycle" if self._state.overrun else None
 
     def take(self, item: Item, output: Output) -> Iterator[Item]:
@@ -93,6 +111,7 @@ class CycleStage:
                 yield from self._add(state.open, part)
             else:
                 output.counts["between_cycles"] += part.size
+                yield from self._wait(part, has_id=bool(ids[begin] or not self._config.id))
 
     def finish(self) -> Iterator[Item]:
         return self._close(-1, cut=True)
@@ -132,6 +151,36 @@ class CycleStage:
         if state.overrun:
             state.overrun = False
             yield Notice.at(first, 0, "resumed", "has begun a new cycle", "endless_cycle")
+        state.wait = None
+        if state.overdue:
+            state.overdue = False
+            yield Notice.at(first, 0, "resumed", "has begun a new cycle", "no_cycles")
+
+    def _wait(self, part: Stretch, has_id: bool) -> Iterator[Item]:
+        """Take samples between cycles. A machine may be idle, unless `running` says otherwise."""
+        state = self._state
+        unknown = np.full(part.size, not has_id)  # whether it is in a cycle
+        if self._config.while_:
+            unknown |= np.isnan(part.labels[IN_CYCLE])
+        counted = unknown | self._has_running
+        if state.overrun or not counted.any():
+            return
+        limit = _FIRST_LIMIT
+        if len(state.periods) >= _FEW:
+            limit = _OVERRUN * round(median(state.periods))
+        at_least = np.where(unknown[counted] & (state.count == 0), 0, limit)
+        wait = state.wait = state.wait or Spell()
+        due = wait.extend(part.samples.part(counted), self._patience, at_least=at_least)
+        if due is None or state.overdue:
+            return
+        state.overdue = True
+        row = int(np.flatnonzero(counted)[due])
+        cause = "`running` says that it runs. Check the machine, or `cycle`"
+        if unknown[row]:
+            needed = self._config.while_ if has_id else self._config.id
+            cause = f"they lack a value that `cycle` needs ({needed}). Check the source"
+        text = f"{NOT_CHARTED}its samples come, but no cycle begins, and {cause}"
+        yield Notice.at(part, row, "stale", text, "no_cycles")
 
     def _add(self, cycle: _OpenCycle, part: Stretch) -> Iterator[Item]:
         (late,) = (part.samples.times > cycle.began + self._time_limit()).nonzero()

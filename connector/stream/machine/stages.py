@@ -16,7 +16,7 @@ from .context import ContextStage
 from .cycles import CycleStage
 from .items import Item, Stage
 from .modes import ModeStage
-from .running import RunningStage
+from .running import RunningStage, RunningWatch
 from .settling import SettlingStage
 from .specs import SpecStage
 
@@ -39,9 +39,9 @@ class Stages:
         self._deriver = Deriver(spec, sampler, timed)
         self._stages: list[Stage] = []
         if config.running:
-            self._stages.append(RunningStage())
+            self._stages += [RunningWatch(config), RunningStage()]
         if config.cycle:
-            self._stages.append(CycleStage(config.cycle, len(config.columns), timed))
+            self._stages.append(CycleStage(config, timed))
         if config.mode:
             self._stages.append(ModeStage(config.max_modes))
         if config.settle:
