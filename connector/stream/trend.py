@@ -1,7 +1,6 @@
 """Where the variables with a spec are heading, to say how long their room will last."""
 
 import numpy as np
-from scipy.stats import linregress
 
 from driftline.core import Floats
 
@@ -61,12 +60,12 @@ class Trend:
 def _steady_slope(seconds: Floats, values: Floats) -> float | None:
     if not ((np.diff(seconds) > 0).all() and np.ptp(values) > 0):
         return None
-    whole = linregress(seconds, values)
-    if not abs(whole.slope) > _CLEAR * whole.stderr:
+    (whole, _), covariance = np.polyfit(seconds, values, 1, cov=True)
+    if not abs(whole) > _CLEAR * np.sqrt(covariance[0, 0]):
         return None
     half = len(values) // 2
     for part in (slice(half), slice(half, None)):
         slope = np.polyfit(seconds[part] - seconds[half], values[part], 1)[0]
-        if not 1 / _ALIKE < slope / whole.slope < _ALIKE:
+        if not 1 / _ALIKE < slope / whole < _ALIKE:
             return None
-    return float(whole.slope)
+    return float(whole)

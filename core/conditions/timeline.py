@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy  # it loads `scipy.signal`, which is slow to import, at its first use
 
 from ..arrays import Flags, Floats
 from .lag import SHORT_OUTAGE, decay
@@ -62,4 +62,5 @@ def first_order(inputs: Floats, time_constant: float) -> Floats:
     if not time_constant:
         return inputs
     a = decay(time_constant)
-    return np.asarray(inputs[0] + lfilter([1 - a], [1, -a], inputs - inputs[0], axis=0))
+    response = scipy.signal.lfilter([1 - a], [1, -a], inputs - inputs[0], axis=0)
+    return np.asarray(inputs[0] + response)
