@@ -19,7 +19,7 @@ const loadPage = {
     const rates = ({name, raised, asked}) => [streamLink(name), countText(raised), asked ? figureText(asked, 2) : "–"];
     fillTable("worst", load.worst.map(rates), "No alarm was raised.");
     fillTable("chattering", load.chattering.map(rates), "None.");
-    fillTable("standing", load.standing.map(row => [streamLink(row.name), make("td", {}, ...badges(row)), timeCell(row.raised_at)]), "None.");
+    fillTable("standing", load.standing.map(row => [streamLink(row.name), make("td", {}, ...badges(row)), timeCell(row.standing_since)]), "None.");
   },
 };
 

@@ -46,8 +46,8 @@ def alarm_load(entries: Mapping[str, StreamView], archive: Archive, now: float) 
     ]
     chattering = [one for one in by_count if _chatters(begun[one["name"]])]
     rows = [entry.row for entry in entries.values()]
-    standing = [row for row in rows if row.raised_at and now - row.raised_at > _DAY]
-    standing.sort(key=lambda row: row.raised_at or 0)
+    standing = [row for row in rows if row.standing_since and now - row.standing_since > _DAY]
+    standing.sort(key=lambda row: row.standing_since or 0)
     return {
         "hours": hours,
         "dated_ahead": dated_ahead,

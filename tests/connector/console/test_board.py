@@ -190,6 +190,34 @@ def test_alarms_that_are_dated_ahead_are_counted_apart(room):
     assert [one["raised"] for one in load["worst"]] == [2]
 
 
+def test_only_streams_that_are_charted_ask_for_false_alarms(room):
+    room.wait(5)
+    both = room.get("load")["asked_per_hour"]
+    for sample in faulty(0)[300:315]:  # while `hot` is silent
+        room.world.send("calm", [sample])
+        room.wait(10)
+        room.settle()
+    assert room.get("load")["asked_per_hour"] == pytest.approx(both / 2)
+    room.wait(80, worker=False)
+    assert both > room.get("load")["asked_per_hour"] == 0
+
+
+def test_an_alarm_stands_from_its_first_raising_through_worsening_and_a_shelf(room):
+    room.world.now += 2 * 86_400
+    room.settle()
+    (before,) = room.get("load")["standing"]
+    room.world.send("hot", [sample | {"b": -200} for sample in faulty(0)[380:420]])
+    room.settle()
+    (worse,) = room.get("load")["standing"]
+    assert worse["raised_at"] > before["raised_at"]
+    assert worse["reason"] == "worsened"
+    assert room.press(action="shelve", stream="hot", seconds=60) == "done"
+    assert room.press(action="unshelve", stream="hot") == "done"
+    (after,) = room.get("load")["standing"]
+    assert after["alarm_id"] != worse["alarm_id"]
+    assert after["standing_since"] == before["standing_since"] <= before["raised_at"]
+
+
 @pytest.mark.parametrize("path", ["/plant/spc", "/f%C3%A4brik"])
 def test_a_proxy_may_keep_the_sub_path_or_take_it_off(room, path):
     room.wait(5)
