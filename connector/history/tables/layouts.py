@@ -21,6 +21,7 @@ from .units import unit_of
 _HEAD = 600  # rows, within which the samples must begin
 _HEAD_CELLS = 2_000_000  # which a very wide table reaches in fewer rows
 _MOST_HEAD_CELLS = 10_000_000  # of all the sheets of a workbook
+_MOST_COLUMNS = 100_000
 _TYPICAL = 30  # rows from the end of the head, which show what a sample's row is like
 _LEAST_RUN = 5  # rows; a preamble can have fewer that look like samples
 _ENOUGH_ROWS = 20  # for a sheet to be taken before a later, longer one
@@ -163,6 +164,9 @@ def _heads(member: Member, candidates: Iterator[Grid]) -> list[tuple[Grid, list[
         except UserError as error:  # a quote that only this delimiter leaves open
             failures.append(error)
             continue
+        for line, row in head:
+            if len(row) > _MOST_COLUMNS:
+                raise UserError(f"{member}:{line}: has over {_MOST_COLUMNS:,} columns.")
         if head:
             heads.append((grid, head))
         cells += sum(len(row) for _, row in head)

@@ -1,6 +1,6 @@
 """Reads a Parquet file as a grid, whose first row holds the column names."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import IO, Any
 
 import pyarrow
@@ -15,7 +15,7 @@ from .cells import LONGEST_TEXT, Cell, GridRow
 _BUFFER = 2**16  # for each column; with none, a whole row group is read at once
 _BATCH_ROWS = 1000
 _BATCH_CELLS = 200_000
-_DELTA_BATCH_ROWS = 16  # each text in this encoding may repeat all of the one before it
+_SHORT_BATCH_ROWS = 16  # if long values may be repeated, and cannot be read as a dictionary
 # A run of equal values is stored in a few bytes, so a small file can state any number of them.
 _FREE_VALUES = 50_000_000
 _VALUES_PER_BYTE = 200
@@ -36,15 +36,12 @@ def _rows(member: Member, file: IO[bytes], metadata: Any, progress: Progress) ->
     """Lists and maps hold no variable, and one cell can be vast, so they are left empty."""
     columns = map(metadata.schema.column, range(metadata.num_columns))
     plain = {at: column for at, column in enumerate(columns) if not column.max_repetition_level}
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
     unpacked = 0
-    deltas = set()
-    for group in groups:
-        for at in plain:
-            chunk = group.column(at)
-            unpacked += chunk.total_uncompressed_size
-            if any(encoding.endswith("BYTE_ARRAY") for encoding in chunk.encodings):
-                deltas.add(at)
+    deltas = set()  # the columns in which each text may repeat the start of the one before it
+    for at, chunk in _chunks(metadata, plain):
+        unpacked += chunk.total_uncompressed_size
+        if any(encoding.endswith("BYTE_ARRAY") for encoding in chunk.encodings):
+            deltas.add(at)
     _check_size(member, metadata.num_rows * len(plain), unpacked)
     texts = [at for at, column in plain.items() if column.physical_type == "BYTE_ARRAY"]
     reader = pyarrow.parquet.ParquetFile(
@@ -58,7 +55,8 @@ def _rows(member: Member, file: IO[bytes], metadata: Any, progress: Progress) ->
     yield 1, fields.names
     if not plain:
         return
-    most = _DELTA_BATCH_ROWS if deltas else _BATCH_ROWS
+    long_fixed = any(column.length > LONGEST_TEXT for column in plain.values())
+    most = _SHORT_BATCH_ROWS if deltas or long_fixed else _BATCH_ROWS
     batches = reader.reader.iter_batches(
         max(min(most, _BATCH_CELLS // len(fields)), 1),
         row_groups=range(metadata.num_row_groups),
@@ -75,6 +73,12 @@ def _rows(member: Member, file: IO[bytes], metadata: Any, progress: Progress) ->
             if any(cell != "" for cell in cells):
                 yield number, list(cells)
         progress(member.share(number / (metadata.num_rows + 1)))
+
+
+def _chunks(metadata: Any, columns: Collection[int]) -> Iterator[tuple[int, Any]]:
+    """What the footer says of these columns in each row group, with the column's number."""
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        yield from ((at, group.column(at)) for at in columns)
 
 
 def _check_size(member: Member, values: int, unpacked: int) -> None:

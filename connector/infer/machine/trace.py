@@ -177,7 +177,7 @@ class _Cells:
     def column(
         self, name: str, order: Integers, to_number: Callable[[Any], float], missing: set[object]
     ) -> Column | None:
-        numbers = np.array([to_number(cell) for cell in self._codes])
+        numbers = np.array([to_number(cell) for cell in self._codes], np.float64)
         numbers[~(abs(numbers) < _LARGEST)] = math.nan
         labels = [label(cell) or "" for cell in self._codes]
         absent = [n in missing or text in missing for n, text in zip(numbers, labels, strict=True)]

@@ -17,6 +17,7 @@ from driftline.connector.history.sources.members import as_member
 from driftline.connector.history.tables import layouts
 from driftline.connector.history.tables import parquet as parquet_reader
 from driftline.connector.history.tables.cells import LONGEST_TEXT
+from driftline.connector.infer.machine.trace import trace_of
 from tests.connector.history.sources.test_containers import parquet, rows, workbook, zipped
 
 limited = pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory")
@@ -101,6 +102,17 @@ def test_too_many_sheets_are_not_searched_but_one_can_be_named(tmp_path, monkeyp
     with pytest.raises(UserError, match="has too many sheets to search"):
         next(layouts.layouts(member, FileOptions()))
     assert next(layouts.layouts(member, FileOptions(sheet="d"))).rows == [[1, 2, 3]]
+
+
+def test_a_table_with_too_many_columns_is_refused(tmp_path):
+    (tmp_path / "in.csv").write_text("a,b\n1" + "," * 100_000)
+    with pytest.raises(UserError, match=r"in\.csv:2: has over 100,000 columns"):
+        next(layouts.layouts(as_member(tmp_path / "in.csv"), FileOptions()))
+
+
+def test_init_traces_a_column_whose_numbers_are_all_integers_as_a_workbooks_can_be():
+    trace = trace_of([(n, {"shot": n}) for n in range(3)], ["shot"], lambda cell: cell)
+    assert trace.columns["shot"].values.tolist() == [0, 1, 2]
 
 
 def test_parquet_holds_a_repeated_text_once_and_reads_no_list(read):
