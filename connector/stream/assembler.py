@@ -14,7 +14,6 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import msgspec
 
@@ -24,9 +23,8 @@ from ..config.source import Source
 from ..decode.times import LATEST, format_time
 from ..decode.words import FIRST_CODE
 from ..errors import InvalidMessage
+from .assembly_state import AssemblyState, TagReading
 from .clock import AFTER_GAP, GAP, LATE, REPEAT, Clock
-from .inputs import rearranged
-from .reader import Values
 from .sections import Sections
 from .slices import Repeated
 
@@ -37,13 +35,6 @@ _LATE = InvalidMessage(
 )
 
 
-class TagReading(NamedTuple):
-    time: int
-    offset: int
-    values: Values
-    sent: int = 0  # when its message was sent, if that says so
-
-
 @dataclass
 class Assembled:
     """What some readings gave."""
@@ -52,37 +43,6 @@ class Assembled:
     samples: list[Repeated] = field(default_factory=list)
     rejected: list[tuple[int, InvalidMessage]] = field(default_factory=list)
     repeated: int = 0
-
-
-class _State(msgspec.Struct):
-    held: list[tuple[int, float]]  # for each variable: its time, and its value
-    due: int | None = None  # the next tick to make
-    latest: int = 0
-    started: bool = False  # whether a sample has been made since the last gap
-    pending: dict[int, dict[int, tuple[int, float]]] = {}  # by tick and variable
-    # Readings after a gap: a wrong clock's, unless more follow. No sample of theirs is due sooner.
-    strays: list[TagReading] = []
-    newest: list[int] = []  # each variable's latest time
-    after_gap: bool = False  # of the next sample
-    last: list[tuple[int, float]] = []  # each variable's last reading, whatever became of it
-    confirmed: list[int] = []  # the stream's time when each held value was last sent again
-    first_offset: int = -1  # of the stream's first message, until there is a second
-    sent: int = 0  # of the last message
-    changed: tuple[int, int] = (0, 0)  # the last message with a change: `sent`, and its latest time
-
-    def rearrange(self, places: Sequence[int | None]) -> None:
-        """Move what is known of each input to its new place, and drop those that are gone."""
-        moved = {old: new for new, old in enumerate(places) if old is not None}
-        self.held = rearranged(self.held, places, (0, math.nan))
-        self.last = rearranged(self.last, places, (0, math.nan))
-        self.newest = rearranged(self.newest, places, 0)
-        self.confirmed = rearranged(self.confirmed, places, 0)
-        for tick, waiting in self.pending.items():
-            self.pending[tick] = {moved[j]: entry for j, entry in waiting.items() if j in moved}
-        self.strays = [
-            stray._replace(values=[(moved[j], value) for j, value in stray.values if j in moved])
-            for stray in self.strays
-        ]
 
 
 class Assembler:
@@ -104,7 +64,7 @@ class Assembler:
         self._lasting = [not one.measured for one in config.inputs]
         self._new_clock = partial(Clock, True, self._lateness, usual, fleet)
         self._clock = self._new_clock()
-        self._state = _State([(0, math.nan)] * len(config.inputs))
+        self._state = AssemblyState([(0, math.nan)] * len(config.inputs))
         self._state.newest = [0] * len(config.inputs)
         self._state.last = list(self._state.held)
         self._state.confirmed = [0] * len(config.inputs)
@@ -155,7 +115,7 @@ class Assembler:
     def restore(self, sections: Sections, places: Sequence[int | None] | None = None) -> None:
         """`places` say where each input is in the saved state, if the inputs have changed."""
         self._clock.restore(sections)
-        state = self._state = msgspec.msgpack.decode(sections["assembly"], type=_State)
+        state = self._state = msgspec.msgpack.decode(sections["assembly"], type=AssemblyState)
         if not state.newest:  # version 1, whose clock saw a tick only once it was made
             state.newest = [time for time, _ in state.held]
             for tick in sorted(state.pending):

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..decode.readings import Arrival
 from ..errors import InvalidMessage
-from .assembler import Assembled, Assembler, TagReading
+from .assembler import Assembled, Assembler
+from .assembly_state import TagReading
 from .clock import AFTER_GAP, LATE, REPEAT, Clock
 from .inputs import Table, Texts, saved_inputs, saved_places, time_places
 from .output import Output, Rejected

@@ -13,7 +13,7 @@ import numpy as np
 
 from .inputs import rearranged
 from .runs import Runs
-from .samples import Samples
+from .samples import Listed, Samples
 from .sections import Sections
 
 SLICE_VALUES = 2**19
@@ -52,6 +52,10 @@ class Repeated(NamedTuple):
     after_gap: bool  # of the first
     row: list[float]
     ticks: int
+
+    @property
+    def first(self) -> Listed:
+        return self.time, self.offset, self.after_gap, self.row
 
 
 class RepeatedQueue:
@@ -106,12 +110,17 @@ class RepeatedQueue:
 
 def written_out(streams: Sequence[Sequence[Repeated]], interval: int, inputs: int) -> Runs:
     """Each stream's samples, with a row for every tick."""
-    runs = Runs.listed([[entry[:4] for entry in own] for own in streams], inputs)
+    runs = Runs.listed([[entry.first for entry in own] for own in streams], inputs)
     ticks = np.array([entry.ticks for own in streams for entry in own], np.int64)
     starts = np.concatenate(([0], ticks.cumsum()))
     if starts[-1] == len(ticks):
         return runs
-    times, offsets, after_gap, rows = (column.repeat(ticks, axis=0) for column in runs.samples)
-    steps = np.arange(len(times)) - starts[:-1].repeat(ticks)
-    samples = Samples(times + steps * interval, offsets, after_gap & (steps == 0), rows)
+    times, offsets, after_gap, rows = runs.samples
+    steps = np.arange(starts[-1]) - starts[:-1].repeat(ticks)
+    samples = Samples(
+        times.repeat(ticks) + steps * interval,
+        offsets.repeat(ticks),
+        after_gap.repeat(ticks) & (steps == 0),
+        rows.repeat(ticks, axis=0),
+    )
     return Runs(samples, starts[runs.bounds])

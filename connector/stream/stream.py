@@ -115,7 +115,7 @@ class Stream:
 
         Returns what there was no `room` for, to be passed in again with the next slice.
         """
-        left = {}
+        left: dict[Stream, Sequence[Arrival]] = {}
         alike: defaultdict[Reader, list[Stream]] = defaultdict(list)
         for stream in arrivals:
             alike[stream._reader].append(stream)

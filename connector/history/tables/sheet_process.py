@@ -184,8 +184,11 @@ def _limit_memory(most: int) -> None:
 
 
 def _serve(parser: Parser) -> None:
-    while sys.stdin.buffer.peek():
-        method, *arguments = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            method, *arguments = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         try:
             answer = getattr(parser, method)(*arguments)
         except (MemoryError, KeyboardInterrupt):

@@ -24,7 +24,7 @@ def backlog(machine):
     seconds = [*range(300), *range(300, 1500, 60), 2500, *range(2600, 3400, 100)]
     noise = np.random.default_rng(machine).normal(size=(len(seconds), 2)).tolist()
     records = [
-        {"timestamp": 1_790_000_000 + second, "m": machine, "a": a, "b": b}
+        {"timestamp": 1_790_000_000 + second, "m": machine, "a": a, "b": b, "lot": f"L{second}"}
         for second, (a, b) in zip(seconds, noise, strict=True)
     ]
     late = {**records[305], "a": 0}
@@ -62,10 +62,11 @@ def test_slices_are_small_and_change_nothing(small_slices, monkeypatch, keys):
     assert max(made) == 2 * SLICE
 
 
-def test_kills_between_slices_lose_and_repeat_nothing(small_slices):
-    expected = outcome(plant())
+@pytest.mark.parametrize("keys", [{}, {"context": ["lot"]}], ids=["plain", "stages"])
+def test_kills_between_slices_lose_and_repeat_nothing(small_slices, keys):
+    expected = outcome(plant(**keys))
     small_slices()
-    world = plant()
+    world = plant(**keys)
     saved_within_message = False
     for _ in range(8):
         worker = world.worker(batch=1000)
