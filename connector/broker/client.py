@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 import msgspec
 
+_RECORD_OVERHEAD = 32  # bytes at most, for its lengths, offset and time
+
 
 class Partition(NamedTuple):
     topic: str
@@ -30,6 +32,11 @@ class Message(NamedTuple):
     key: bytes | None
     value: bytes | None
     partition: int | None = None
+
+    @property
+    def size(self) -> int:
+        """The bytes that it adds to a batch."""
+        return _RECORD_OVERHEAD + len(self.key or b"") + len(self.value or b"")
 
 
 class TopicInfo(NamedTuple):
@@ -72,6 +79,9 @@ class BrokerClient(Protocol):
         """Raise `UserError` if this client is to use transactions, and the broker allows none."""
 
     def cleanup_policy(self, topic: str) -> str: ...
+
+    def size_limit(self, topic: str) -> int:
+        """The largest `Message.size` that `commit` can write to this topic."""
 
     def subscribe(self, topics: Collection[str]) -> None:
         """Join the group. To change the topics, `close` first."""

@@ -1,5 +1,7 @@
 """The error codes of Kafka's protocol that say more than "try again"."""
 
+MESSAGE_TOO_LARGE = 10
+RECORD_LIST_TOO_LARGE = 18
 TOPIC_AUTHORIZATION_FAILED = 29
 CLUSTER_AUTHORIZATION_FAILED = 31
 UNSUPPORTED_VERSION = 35  # also stands for a request that the broker does not offer at all

@@ -19,6 +19,7 @@ from .creation import NewTopic, TopicCreator, not_visible
 from .deadline import close_in_background
 from .kafka_python import KafkaPythonClient
 from .oauth import Tokens, tokens_for
+from .sizes import SizeLimits
 
 
 def _token(tokens: Tokens, _: str | None) -> tuple[str, float, str, dict[str, str]]:
@@ -189,6 +190,7 @@ class ConfluentClient(TopicCreator):
         self._config = config
         self._transactional_id = transactional_id
         self._clients = _Clients(config, transactional_id)
+        self._sizes = SizeLimits(self._setting)
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
         found = {}
@@ -220,13 +222,12 @@ class ConfluentClient(TopicCreator):
                 _ = self._clients.producer
 
     def cleanup_policy(self, topic: str) -> str:
-        with self._translated():
-            resource = admin.ConfigResource("topic", topic)
-            futures = self._clients.admin.describe_configs([resource], request_timeout=timing.CALL)
-            error = futures[resource].exception()
-            if error and error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                raise BrokerError(f"cannot read the settings of {topic}: allow DescribeConfigs")
-            return str(futures[resource].result()["cleanup.policy"].value)
+        if (policy := self._setting(topic, "cleanup.policy")) is None:
+            raise BrokerError(f"cannot read the settings of {topic}: allow DescribeConfigs")
+        return policy
+
+    def size_limit(self, topic: str) -> int:
+        return self._sizes.of(topic)
 
     def subscribe(self, topics: Collection[str]) -> None:
         clients = self._clients
@@ -296,17 +297,19 @@ class ConfluentClient(TopicCreator):
             if error:
                 failures.append(error)
 
-        with self._translated():
+        batches = list(self._sizes.batches(messages))
+        with self._sizes.learning(), self._translated():
             producer = clients.producer
             if self._transactional_id:
                 producer.begin_transaction()
-            for topic, key, value, partition in messages:
-                number = -1 if partition is None else partition
-                producer.produce(topic, value, key, number, on_delivery=delivered)
-            if producer.flush(timing.CALL):
-                raise BrokerError(f"no answer in {timing.CALL} s while committing")
-            if failures:
-                raise KafkaException(failures[0])
+            for batch in batches:
+                for topic, key, value, partition in batch:
+                    number = -1 if partition is None else partition
+                    producer.produce(topic, value, key, number, on_delivery=delivered)
+                if producer.flush(timing.CALL):
+                    raise BrokerError(f"no answer in {timing.CALL} s while committing")
+                if failures:
+                    raise KafkaException(failures[0])
             if self._transactional_id:
                 if marks:
                     producer.send_offsets_to_transaction(marks, clients.membership, timing.CALL)
@@ -341,6 +344,17 @@ class ConfluentClient(TopicCreator):
         old = self._clients
         self._clients = _Clients(self._config, self._transactional_id)
         close_in_background(old.close)
+
+    def _setting(self, topic: str, name: str) -> str | None:
+        """None if this principal may not read the topic's settings, or the broker has none."""
+        with self._translated():
+            resource = admin.ConfigResource("topic", topic)
+            futures = self._clients.admin.describe_configs([resource], request_timeout=timing.CALL)
+            error = futures[resource].exception()
+            if error and error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                return None
+            entry = futures[resource].result().get(name)
+            return entry.value if entry else None
 
     def _wait_for_topic(self, name: str) -> None:
         for _ in range(100):

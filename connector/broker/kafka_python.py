@@ -20,6 +20,7 @@ from .deadline import close_in_background, within
 from .kafka_python_errors import forget_cause, translated
 from .kafka_python_internals import finish_join, patch_library, request_rejoin
 from .oauth import Tokens, tokens_for
+from .sizes import SizeLimits
 
 T = TypeVar("T")
 _ABSENT_OR_FINE = (errors.NoError, errors.UnknownTopicOrPartitionError)
@@ -180,6 +181,7 @@ class KafkaPythonClient(TopicCreator):
         self._config = config
         self._transactional_id = transactional_id
         self._clients = _Clients(config, self._transactional_id)
+        self._sizes = SizeLimits(self._setting)
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
         clients = self._clients
@@ -213,18 +215,12 @@ class KafkaPythonClient(TopicCreator):
         return _guarded("connecting", lambda: clients.offered_apis)
 
     def cleanup_policy(self, topic: str) -> str:
-        clients = self._clients
-        resource = ConfigResource("topic", topic, ["cleanup.policy"])
-        found = _guarded(
-            f"describing {topic}",
-            lambda: clients.admin.describe_configs([resource], config_filter="all"),
-        )
-        try:
-            return str(found["topic"][topic]["cleanup.policy"]["value"])
-        except KeyError:
-            raise BrokerError(
-                f"cannot read the settings of {topic}: allow DescribeConfigs"
-            ) from None
+        if (policy := self._setting(topic, "cleanup.policy")) is None:
+            raise BrokerError(f"cannot read the settings of {topic}: allow DescribeConfigs")
+        return policy
+
+    def size_limit(self, topic: str) -> int:
+        return self._sizes.of(topic)
 
     def subscribe(self, topics: Collection[str]) -> None:
         clients = self._clients
@@ -288,14 +284,17 @@ class KafkaPythonClient(TopicCreator):
             for partition, offset in offsets.items()
         }
 
+        batches = list(self._sizes.batches(messages))
+
         def commit() -> None:
             producer = clients.producer
             if self._transactional_id:
                 producer.begin_transaction()
-            sent = [producer.send(m.topic, m.value, m.key, None, m.partition) for m in messages]
-            producer.flush()
-            for future in sent:
-                future.get()
+            for batch in batches:
+                sent = [producer.send(m.topic, m.value, m.key, None, m.partition) for m in batch]
+                producer.flush()
+                for future in sent:
+                    future.get()
             if not self._transactional_id:
                 if marks:
                     clients.consumer.commit(marks)
@@ -304,7 +303,8 @@ class KafkaPythonClient(TopicCreator):
                 producer.send_offsets_to_transaction(marks, membership)
             producer.commit_transaction()
 
-        _guarded("committing", commit)
+        with self._sizes.learning():
+            _guarded("committing", commit)
 
     def read(
         self,
@@ -338,6 +338,19 @@ class KafkaPythonClient(TopicCreator):
         old = self._clients
         self._clients = _Clients(self._config, self._transactional_id)
         close_in_background(old.close)
+
+    def _setting(self, topic: str, name: str) -> str | None:
+        """None if this principal may not read the topic's settings, or the broker has none."""
+        clients = self._clients
+        resource = ConfigResource("topic", topic, [name])
+        found = _guarded(
+            f"describing {topic}",
+            lambda: clients.admin.describe_configs([resource], config_filter="all"),
+        )
+        try:
+            return str(found["topic"][topic][name]["value"])
+        except KeyError:
+            return None
 
     def _wait_for_topic(self, name: str) -> None:
         clients = self._clients

@@ -5,9 +5,11 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from uuid import uuid4
 
 from .client import BrokerError, Message, Partition, Record, TopicInfo
+from .sizes import SizeLimits
 
 
 @dataclass
@@ -40,6 +42,7 @@ class MemoryBroker:
 
     topics: dict[str, TopicInfo] = field(default_factory=dict)
     policies: dict[str, str] = field(default_factory=dict)
+    size_limits: dict[str, str] = field(default_factory=dict)  # max.message.bytes, by topic
     segments: dict[Partition, _Segment] = field(default_factory=dict)
     offsets: dict[Partition, int] = field(default_factory=dict)
     members: dict["MemoryClient", list[Partition]] = field(default_factory=dict)
@@ -86,6 +89,7 @@ class MemoryClient:
         self._generation = broker.generation
         self._positions: dict[Partition, int] = {}
         self._paused: set[Partition] = set()
+        self._sizes = SizeLimits(lambda topic, _: broker.size_limits.get(topic))
 
     def topics(self, names: Collection[str]) -> dict[str, TopicInfo]:
         return {name: info for name, info in self._broker.topics.items() if name in names}
@@ -112,6 +116,9 @@ class MemoryClient:
 
     def cleanup_policy(self, topic: str) -> str:
         return self._broker.policies[topic]
+
+    def size_limit(self, topic: str) -> int:
+        return self._sizes.of(topic)
 
     def subscribe(self, topics: Collection[str]) -> None:
         self.subscription = topics
@@ -167,7 +174,9 @@ class MemoryClient:
 
     def commit(self, messages: Sequence[Message], offsets: Mapping[Partition, int]) -> None:
         transaction = _Transaction("open" if self._transactions else "committed")
-        for message in messages:
+        # A client outside the group stands for the plant's producers, whose limits are their own.
+        batches = self._sizes.batches(messages) if self.subscription else [messages]
+        for message in chain.from_iterable(batches):
             self._step()
             self._broker.append(message, transaction)
         self._step()

@@ -7,6 +7,7 @@ import structlog
 from ..decode.formats import format_named
 from ..decode.readings import Decoder, Options, Remembering
 from .catalog import Catalog
+from .pieces import SavedParts
 
 log = structlog.get_logger()
 
@@ -16,7 +17,7 @@ class Decoders:
 
     def __init__(self, catalog: Catalog, saved: Mapping[str, bytes] | None = None) -> None:
         self._catalog = catalog
-        self._saved = saved or {}
+        self._saved = SavedParts(saved or {})
         self._own: dict[str, Decoder] = {}
 
     def get(self, options: Options) -> Decoder:
@@ -31,12 +32,13 @@ class Decoders:
         changes: dict[str, bytes | None] = {}
         for name, decoder in self._own.items():
             if isinstance(decoder, Remembering):
-                changes |= {f"{name}/{k}": value for k, value in decoder.take_changes().items()}
+                for part, value in decoder.take_changes().items():
+                    changes |= self._saved.records(f"{name}/{part}", value)
         return changes
 
     def _restored(self, options: Options) -> Decoder:
         decoder: Decoder = format_named(options.format).decoder(options)
-        for name, value in self._saved.items():
+        for name, value in self._saved.parts.items():
             owner, _, part = name.partition("/")
             if owner == options.format and isinstance(decoder, Remembering):
                 try:

@@ -1,5 +1,6 @@
 """`repartition: true`: readings from many partitions, as messages that are keyed by stream."""
 
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,12 +20,12 @@ from .decoders import Decoders
 from .entry import Routed
 from .last_seen import LastSeen
 from .merge import Merge
-from .router import Router
+from .router import Router, as_rejection
 
 _VERSION = 1  # of `Forwarded`
-# These keep a forwarded message well below Kafka's default 1 MB.
-_MOST_FIELDS = 2000
+_MOST_FIELDS = 2000  # in one forwarded message
 _LONGEST_TEXT = 200
+_LONGEST_DETAIL = 2000
 _MOST_QUOTED_BYTES = 64 * 1024
 
 
@@ -93,46 +94,92 @@ class MergedReader:
         times: dict[int, tuple[str, int]] = {}
         if self._remembering:
             for record in records:
-                if sent_at := self._remembering.sent_at(record.key, record.value or b""):
-                    times[record.offset] = str(record.key), sent_at
+                with suppress(Exception):  # the message is rejected in its turn
+                    if sent_at := self._remembering.sent_at(record.key, record.value or b""):
+                        times[record.offset] = str(record.key), sent_at
             return times
         routed = self._routers[partition.topic].route(records, Output())
         for spec, arrivals in routed.items():
             for offset, received, reading in arrivals:
-                with suppress(InvalidMessage):
+                with suppress(Exception):  # the reading is rejected in its turn
                     time = spec.settings.reader.time(reading, received, received) // 10**6
                     if offset not in times or time > times[offset][1]:
                         times[offset] = spec.name, time
         return times
 
 
-def forwarded_messages(run: Run, topic: str, partitions: int) -> Iterator[Message]:
-    """In the run's order. The partition is chosen here, since the two clients hash differently."""
-    found: defaultdict[int, list[tuple[str | None, Forwarded]]] = defaultdict(list)
+def forwarded_messages(run: Run, topic: str, partitions: int, limit: int) -> Iterator[Message]:
+    """In the run's order, and none with a `size` over `limit`.
+
+    The partition is chosen here, since the two clients hash differently.
+    """
+    found: defaultdict[int, list[Message]] = defaultdict(list)
+    # One for each message and entry, however many of its readings are at fault.
+    rejected = {(place, entry): error for place, entry, error in reversed(run.rejected)}
     for spec, arrivals in run.routed.items():
-        at_once = max(_MOST_FIELDS // (len(spec.config.inputs) + 2), 1)
+        blank = Message(topic, spec.name.encode(), None, partition_for(spec.name, partitions))
         for place, own in groupby(arrivals, key=lambda arrival: arrival[0]):
-            readings = [_needed(spec, reading) for _, _, reading in own]
-            for first in range(0, len(readings), at_once):
-                forwarded = _about(*run.messages[place])
-                forwarded.entry = spec.entry
-                forwarded.values = spec.values
-                forwarded.readings = readings[first : first + at_once]
-                found[place].append((spec.name, forwarded))
-    for place, entry, error in run.rejected:
+            forwarded = _about(*run.messages[place])
+            forwarded.entry = spec.entry
+            forwarded.values = spec.values
+            readings = [reading for _, _, reading in own]
+            for part in _encoded(spec, forwarded, readings, limit - blank.size):
+                if isinstance(part, InvalidMessage):
+                    rejected.setdefault((place, spec.entry), part)
+                else:
+                    found[place].append(blank._replace(value=part))
+    for (place, entry), error in rejected.items():
         source, record = run.messages[place]
-        forwarded = _about(source, record)
-        forwarded.entry = entry
-        forwarded.reason = error.reason
-        forwarded.detail = str(error).encode(errors="replace").decode()
-        quoted = (record.value or b"")[:_MOST_QUOTED_BYTES]
-        forwarded.message = quoted.decode(errors="backslashreplace")
-        found[place].append((None, forwarded))
+        blank = Message(topic, str(source).encode(), None, partition_for(str(source), partitions))
+        value = _encoded_rejection(source, record, entry, error, limit - blank.size)
+        found[place].append(blank._replace(value=value))
     for place in sorted(found):
-        for stream, forwarded in found[place]:
-            key = stream or str(run.messages[place][0])
+        yield from found[place]
+
+
+def _encoded(
+    spec: Spec, forwarded: Forwarded, readings: list[Reading], most_bytes: int
+) -> Iterator[bytes | InvalidMessage]:
+    """The readings in as many values as they need, and a fault for each that cannot be sent."""
+    at_once = max(_MOST_FIELDS // (len(spec.config.inputs) + 2), 1)
+    for first in range(0, len(readings), at_once):
+        some = readings[first : first + at_once]
+        try:
+            forwarded.readings = [_needed(spec, reading) for reading in some]
             value = msgspec.json.encode(forwarded)
-            yield Message(topic, key.encode(), value, partition_for(key, partitions))
+            if len(value) > most_bytes:
+                raise InvalidMessage(
+                    "too_large",
+                    f"a reading takes {len(value):,} bytes, and the repartition topic has room "
+                    f"for {most_bytes:,}. Raise that topic's max.message.bytes.",
+                )
+        except Exception as error:
+            if len(some) == 1:
+                yield as_rejection(error)
+                continue
+            half = len(some) // 2
+            yield from _encoded(spec, forwarded, some[:half], most_bytes)
+            yield from _encoded(spec, forwarded, some[half:], most_bytes)
+        else:
+            yield value
+
+
+def _encoded_rejection(
+    source: Partition, record: Record, entry: str | None, error: InvalidMessage, most_bytes: int
+) -> bytes:
+    """It quotes as much of the message as fits."""
+    forwarded = _about(source, record)
+    forwarded.entry = entry
+    forwarded.reason = error.reason
+    longest = _MOST_QUOTED_BYTES
+    while True:
+        detail = str(error)[: min(longest, _LONGEST_DETAIL)]
+        forwarded.detail = detail.encode(errors="replace").decode()
+        forwarded.message = (record.value or b"")[:longest].decode(errors="backslashreplace")
+        value = msgspec.json.encode(forwarded)
+        if len(value) <= most_bytes or not longest:
+            return value
+        longest //= 2
 
 
 def partition_for(stream: str, partitions: int) -> int:
@@ -146,10 +193,14 @@ def _about(source: Partition, record: Record) -> Forwarded:
 
 def _needed(spec: Spec, reading: Reading) -> Reading:
     paths = (*spec.config.paths.values(), *spec.config.time, TIME, SENT)
-    return {path: _plain(value) for path in paths if (value := find(reading, path)) is not ABSENT}
+    return {
+        path: _plain(path, value) for path in paths if (value := find(reading, path)) is not ABSENT
+    }
 
 
-def _plain(value: Any) -> Any:
+def _plain(path: str, value: Any) -> Any:
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InvalidMessage("bad_value", f"{path} has more digits than any number can have.")
     if value is None or isinstance(value, int | float):
         return value
     return str(value)[:_LONGEST_TEXT].encode(errors="replace").decode()
@@ -176,7 +227,7 @@ class ForwardedRouter:
             try:
                 forwarded = self._decoded(record.value or b"")
                 spec = self._spec(forwarded)
-            except (msgspec.DecodeError, ValueError) as error:
+            except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 fault = unreadable(f"it is not as a worker forwards readings: {error}")
                 output.rejected.append(Rejected(record.offset, None, fault))
                 continue

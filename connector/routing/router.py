@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+import structlog
 
 from ..broker.client import Record
 from ..decode.readings import (
@@ -15,12 +18,14 @@ from ..decode.readings import (
     label,
     unreadable,
 )
-from ..errors import InvalidMessage
+from ..errors import Fatal, InvalidMessage, UserError
 from ..stream.output import Output, Rejected
 from .catalog import Catalog
 from .decoders import Decoders
 from .entry import EntryRouter, Routed
 from .last_seen import LastSeen
+
+log = structlog.get_logger()
 
 
 class Router:
@@ -50,14 +55,49 @@ class Router:
                 for _, _, reading in arrivals:
                     reading[TOPIC] = self._topic
             failures.append(failed)
-            self.last_seen.note(arrivals)
-            for entry, share in _shares(entries, arrivals):
-                entry.assign(share, routed, output)
+            self._assign(entries, arrivals, routed, output)
         # On a topic with several formats, a message is at fault only if none can read it.
         for offset, error in failures[0].items():
             if all(offset in failed for failed in failures):
                 output.rejected.append(Rejected(offset, None, error))
         return routed
+
+    def _assign(
+        self, entries: list[EntryRouter], arrivals: list[Arrival], routed: Routed, output: Output
+    ) -> None:
+        """If anything unforeseen fails, the messages are tried one by one to find the cause."""
+        found: Routed = {}
+        attempt = Output()
+        try:
+            self.last_seen.note(arrivals)
+            for entry, share in _shares(entries, arrivals):
+                entry.assign(share, found, attempt)
+        except Exception as error:
+            messages = [list(own) for _, own in groupby(arrivals, key=lambda arrival: arrival[0])]
+            if len(messages) == 1:
+                output.rejected.append(Rejected(arrivals[0][0], None, as_rejection(error)))
+                return
+            for own in messages:
+                self._assign(entries, own, routed, output)
+            return
+        output.rejected += attempt.rejected
+        known = {spec.name: spec for spec in routed}  # an entry can make a stream's spec anew
+        for spec, own in found.items():
+            routed.setdefault(known.get(spec.name, spec), []).extend(own)
+
+
+def as_rejection(error: Exception) -> InvalidMessage:
+    """Why a message is rejected, from what it raised. A failure that is not its fault is raised.
+
+    Even an unforeseen one must not stop the worker, which would meet the message at each start.
+    """
+    if isinstance(error, InvalidMessage):
+        return error
+    if isinstance(error, Fatal | UserError):
+        raise error
+    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    log.error("a message caused an unexpected error, and is rejected", exc_info=error)
+    return unreadable(f"it caused an unexpected error ({cause}).")
 
 
 def decode_all(
@@ -80,8 +120,8 @@ def decode_all(
                 if keyed and key is not None:
                     reading[KEY] = key.decode("utf-8", "replace")
                 arrivals.append((offset, record.timestamp * 1_000_000, reading))
-        except InvalidMessage as error:
-            failed[offset] = error
+        except Exception as error:
+            failed[offset] = as_rejection(error)
     return arrivals, failed
 
 

@@ -40,12 +40,20 @@ class Parked(msgspec.Struct):
     """A stream was moved to this partition before it was known where its messages would come."""
 
 
+class Overlap(msgspec.Struct):
+    """A stream moved to a topic that already had messages. Times are in nanoseconds."""
+
+    charted_until: int  # the time of its last sample from the old topic
+    received_until: int  # Kafka's timestamp of the latest message that the new topic had
+
+
 class Routes:
     def __init__(self, topic: StateTopic) -> None:
         self.present: dict[str, Route] = {}
         self.wanted: dict[str, Route] = {}
         self.move: Move | None = None
         self.parked: dict[str, Partition] = {}  # by stream
+        self.overlaps: dict[str, Overlap] = {}  # by stream
         self._finished: dict[tuple[str, Partition], Finished] = {}
         self._topic = topic
         self._partition = Partition(topic.name, 0)
@@ -96,6 +104,9 @@ class Routes:
     def parking(self, source: Partition, name: str, parked: bool) -> Message:
         return self._message("parked", source, name, Parked() if parked else None)
 
+    def overlap(self, name: str, overlap: Overlap) -> Message:
+        return self._message("overlap", _NOWHERE, name, overlap)
+
     def claim(self, source: Partition, name: str, claim: records.Claim) -> Message:
         """A claim that is committed together with the state of a stream that moves."""
         return self._message("claim", source, name, claim)
@@ -105,6 +116,8 @@ class Routes:
             self.present[name] = records.unpack(value, Route)
         elif kind == "wanted" and value:
             self.wanted[name] = records.unpack(value, Route)
+        elif kind == "overlap" and value:
+            self.overlaps[name] = records.unpack(value, Overlap)
         elif kind == "move":
             self.move = records.unpack(value, Move) if value else None
         elif kind == "finished" and value:

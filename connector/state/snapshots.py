@@ -9,6 +9,7 @@ from driftline import core
 
 from ..broker.client import Message
 from ..files.baselines import Loaded, from_plain, to_plain
+from ..stream.clock import Clock
 from ..stream.mode_set import INDEX, RESTING, ModeIndex
 from ..stream.stream import Stream
 from ..stream.tuning import BASELINE, FILED, ORIGIN
@@ -116,6 +117,17 @@ def learned_baselines(snapshot: Snapshot, stored: Mapping[str, bytes]) -> Loaded
     index = msgspec.msgpack.decode(read(INDEX), type=ModeIndex)
     names = {mode: index.prefix(mode) + BASELINE for mode in index.digests}
     return {mode: _baseline(read(name)) for mode, name in names.items() if name in sections} or None
+
+
+def last_time(snapshot: Snapshot, stored: Mapping[str, bytes]) -> int:
+    """Of the stream's last sample, in nanoseconds. Raises `Damaged`."""
+    sections = {name: chunks.joined(part, stored) for name, part in snapshot.sections.items()}
+    clock = Clock(own_time=True)
+    try:
+        clock.restore(sections)
+    except (KeyError, ValueError) as error:
+        raise Damaged(f"it has no clock: {error}") from None
+    return clock.last
 
 
 def _holds_baseline(section: str) -> bool:

@@ -23,6 +23,7 @@ from .context import Context
 from .forwarder import Forwarder
 from .moves import Mover
 from .orphans import SIGN_OF_LIFE, Orphans, retire
+from .overlap import without_copies
 from .parking import Parking
 from .restore import restore
 from .task import Task
@@ -240,7 +241,8 @@ class Assignment:
                 self._context.client.pause(source, True)
                 continue
             try:
-                routed[source] = self.tasks[source].route(batch, outputs[source])
+                own = self.tasks[source].route(batch, outputs[source])
+                routed[source] = without_copies(own, self._context.routes.overlaps, outputs[source])
             except Postponed as error:
                 log.warning("messages cannot be decoded yet, and are kept", cause=str(error))
                 self.tasks[source].postpone(str(error))

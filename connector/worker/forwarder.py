@@ -59,7 +59,8 @@ class Forwarder:
             return False
         topic = self.home.topic
         partitions = context.topics.charted[topic].partitions
-        messages = [one for run in runs for one in forwarded_messages(run, topic, partitions)]
+        most = context.client.size_limit(topic)
+        messages = [one for run in runs for one in forwarded_messages(run, topic, partitions, most)]
         messages += context.state.decoder_parts(self.home, self._decoders.take_changes())
         messages += [*self._letters, self._record(positions)]
         # The group's offsets let the usual tools show the lag, unless a task keeps them.

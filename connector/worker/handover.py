@@ -6,14 +6,14 @@ from functools import cached_property
 
 import structlog
 
-from ..broker.client import Message, Partition
+from ..broker.client import Message, Partition, Record
 from ..decode.readings import Postponed
 from ..routing.catalog import Catalog, Route
 from ..routing.repartition import partition_for
 from ..routing.router import Router
+from ..state import records, snapshots
 from ..state.control import Control
-from ..state.records import Claim
-from ..state.routes import Routes
+from ..state.routes import Overlap, Routes
 from ..state.topic import StateTopic, Stored, StoredStream, StreamKeys
 from ..stream.output import Output
 from .topics import Topics, find_topics
@@ -90,17 +90,35 @@ class Handover:
         known = self._destination(name, entry)
         home = known or self._first_partition(entry)
         log.info("the stream moves", stream=name, old=str(source), new=str(home))
-        messages = copies(self._state.keys(home, name), stored) + withdrawals
+        messages = copies(self._state.keys(home, name), stored)
+        if overlap := self._overlap(entry, stored):
+            messages.append(self._routes.overlap(name, overlap))
+        messages += withdrawals
         if name in self._routes.parked:
             messages.append(self._routes.parking(source, name, parked=False))
         if known:
-            claim = Claim(self.new_topics.charted[home.topic].id, entry)
+            claim = records.Claim(self.new_topics.charted[home.topic].id, entry)
             messages.append(self._routes.claim(home, name, claim))
         else:
             messages.append(self._routes.parking(home, name, parked=True))
         if home != source:
             messages += deletions(self._state.keys(source, name), stored)
         return messages
+
+    def _overlap(self, entry: str, stored: StoredStream) -> Overlap | None:
+        """None unless the stream has samples, and goes to a topic that has messages."""
+        times = [
+            max(record.timestamp for record in tail)
+            for (topic, _), tail in self._tails.items()
+            if tail
+            and entry in self.new_catalog.entries_on(topic)
+            and entry not in self._catalog.entries_on(topic)
+        ]
+        if times and stored.snapshot:
+            with suppress(records.Damaged):  # its restore reports that
+                snapshot = records.unpack(stored.snapshot, records.Snapshot)
+                return Overlap(snapshots.last_time(snapshot, stored.chunks), max(times) * 10**6)
+        return None
 
     def _destination(self, name: str, entry: str) -> Partition | None:
         """None if that will be known only when the stream next sends."""
@@ -128,18 +146,32 @@ class Handover:
         ]
 
     @cached_property
-    def _last_seen(self) -> dict[str, Partition]:
-        """The new partition with the latest message of each stream, of those that have sent."""
+    def _tails(self) -> dict[Partition, list[Record]]:
+        """The latest messages of each source partition of the new routes."""
         client = self._state.client
-        entries = [entry for entry, route in self._targets.items() if not route.repartition]
-        partitions = {partition for entry in entries for partition in self._partitions(entry)}
-        sightings = []
+        partitions = [
+            Partition(topic, number)
+            for topic, info in self.new_topics.all.items()
+            if self._targets.keys() & self.new_catalog.entries_on(topic)
+            for number in range(info.partitions)
+        ]
+        tails = {}
         for partition, (first, end) in client.bounds(partitions).items():
             starts = {partition: max(first, end - _LOOK_BACK)}
-            tail = [record for _, record in client.read(starts, wait=False)]
-            on_topic = [e for e in self.new_catalog.charted_from(partition.topic) if e in entries]
+            tails[partition] = [record for _, record in client.read(starts, wait=False)]
+        return tails
+
+    @cached_property
+    def _last_seen(self) -> dict[str, Partition]:
+        """The new partition with the latest message of each stream, of those that have sent."""
+        catalog = self.new_catalog
+        sightings = []
+        for partition, tail in self._tails.items():
+            entries = [e for e in catalog.charted_from(partition.topic) if e in self._targets]
+            if not entries:
+                continue
             with suppress(Postponed):
-                routed = Router(self.new_catalog, partition.topic, on_topic).route(tail, Output())
+                routed = Router(catalog, partition.topic, entries).route(tail, Output())
                 sightings += [(own[-1][1], spec.name, partition) for spec, own in routed.items()]
         return {name: partition for _, name, partition in sorted(sightings)}
 

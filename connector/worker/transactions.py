@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import msgspec
 import structlog
 
 from ..broker.client import Message, Partition
 from ..stream.events import TimedEvent
 from .context import Context
+from .shortening import encoded, shortened
 
 log = structlog.get_logger()
 
@@ -42,6 +42,9 @@ def slices(groups: Iterable[Group]) -> Iterator[list[Message]]:
 
 def commit(context: Context, messages: Group, held: Offsets, moved: Offsets | None = None) -> None:
     """`held` are offsets as they stand: Kafka checks our membership only if a commit has some."""
+    for_people = context.kafka.alarm_topic, context.kafka.dead_letter_topic
+    limit = context.client.size_limit
+    messages = [shortened(m, limit(m.topic)) if m.topic in for_people else m for m in messages]
     if context.kafka.delivery == "at_least_once":
         context.client.commit([], held)  # nothing can be taken back, so check first
     context.client.commit(messages, {**held, **(moved or {})})
@@ -61,8 +64,7 @@ def publish(context: Context, announcements: Sequence[Announcement], held: Offse
 def _messages(context: Context, announcement: Announcement) -> Group:
     topic = context.kafka.alarm_topic
     events = [
-        Message(topic, event.stream.encode(), msgspec.json.encode(event))
-        for event, _ in announcement.events
+        Message(topic, event.stream.encode(), encoded(event)) for event, _ in announcement.events
     ]
     reminders = context.event_store.reminders(announcement.events)
     return [*reminders, *events, *announcement.records]

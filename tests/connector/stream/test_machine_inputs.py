@@ -63,7 +63,7 @@ def test_tags_that_are_repartitioned():
     catalog = Catalog(config(format="single_tag", repartition=True, **APART))
     routed = Router(catalog, "t", ["s"]).route(records(), Output())
     run = Run([(Partition("t", 0), record) for record in records()], routed, [])
-    messages = forwarded_messages(run, "forwarded", 1)
+    messages = forwarded_messages(run, "forwarded", 1, 10**6)
     forwarded = [Record(n, 0, message.key, message.value) for n, message in enumerate(messages)]
     router = ForwardedRouter(catalog, *catalog.forwarded_to("t"))
     assert labelled([router.route(forwarded, Output())]) == {"s": EXPECTED}

@@ -168,3 +168,17 @@ def test_turning_it_on_ends_the_complaint_about_the_wrong_partition():
     world.settle(worker)
     assert world.kinds() == ["stale", "resumed"]
     assert not [key for _, key in world.state() if b"/in/" in key and key.endswith(b"/s")]
+
+
+@pytest.mark.parametrize("forwarded", [False, True])
+def test_copies_of_old_messages_on_a_new_topic_are_not_charted_again(forwarded):
+    world = plant({"s": DIRECT})
+    send(world, 0, 450)
+    send(world, 0, 500, "new")
+    world.settle(worker := world.worker())
+    change(world, {"s": {**ELSEWHERE, "repartition": forwarded}}, worker)
+    world.settle(worker)
+    send(world, 500, 700, "new")
+    world.settle(worker)
+    assert seen(world) == undisturbed({"s": DIRECT})
+    assert worker.meters.samples["repeated"] == 900
