@@ -69,6 +69,12 @@ class Progress(msgspec.Struct):
 
     position: records.Position | None = None
 
+    def note(self, position: records.Position) -> None:
+        """A worker that has just started does not know how far the last one had read."""
+        if self.position and position.read_at is not None:
+            position.read_at = max(position.read_at, self.position.read_at or 0.0)
+        self.position = position
+
 
 class Summary(msgspec.Struct):
     progress: Progress = msgspec.field(default_factory=Progress)
@@ -182,7 +188,7 @@ class Follower:
         try:
             if value is not None:
                 position = records.unpack(value, records.Position)
-                self._progress[source].position = position
+                self._progress[source].note(position)
                 self.saved_at[source] = position.saved_at
         except records.Damaged as error:
             log.error("a position is damaged", partition=str(source), cause=str(error))

@@ -6,7 +6,10 @@ from contextlib import nullcontext
 import pytest
 
 from driftline.connector.cli import state
+from driftline.connector.console.follower import Progress
 from driftline.connector.state.commands import Order, send_command
+from driftline.connector.state.records import Position
+from driftline.connector.state.vitals import read_until
 from driftline.connector.worker.status import Status
 from tests.connector.console.room import Room
 from tests.simulation import LINE, QUICK, FlakySink
@@ -183,3 +186,10 @@ def test_a_worker_that_cannot_save_makes_no_stream_silent():
         plant.wait(10)
         assert plant.row.silent_for is None
     assert plant.now() - plant.row.heard_at > 120
+
+
+def test_a_new_worker_does_not_undo_what_is_known_of_a_silence():
+    progress = Progress()
+    progress.note(Position("id", 5, saved_at=500.0, read_at=499.0))
+    progress.note(Position("id", 5, saved_at=520.0, read_at=0.0))
+    assert read_until(progress.position, now=530.0) == 499.0
