@@ -24,13 +24,25 @@ def running_console(*arguments):
 
 
 @contextmanager
-def opened_page(chromium):
-    """It says yes to each question, and fails on any error in a script."""
-    errors = []
+def launched(chromium):
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@contextmanager
+def page_of(browser, **settings):
+    """It fails on any error in a script."""
+    errors = []
+    with browser.new_page(**settings) as page:
         page.set_default_timeout(90_000)
         page.on("pageerror", lambda error: errors.append(error))
-        page.on("dialog", lambda dialog: dialog.accept())
         yield page
     assert not errors
+
+
+@contextmanager
+def opened_page(chromium):
+    """A page in a browser of its own. It says yes to each question."""
+    with launched(chromium) as browser, page_of(browser) as page:
+        page.on("dialog", lambda dialog: dialog.accept())
+        yield page

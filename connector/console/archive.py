@@ -1,8 +1,8 @@
 """Reading what the workers have written to InfluxDB."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..config.services import InfluxConfig
 from ..influx.client import InfluxSink
@@ -10,15 +10,49 @@ from ..influx.influxql import identifier, literal
 
 Point = dict[str, Any]  # its tags, its fields, and `time` in nanoseconds
 
+# Seconds that InfluxDB may stay silent. Thinning reads every point of a period before it answers.
+_PATIENCE = 5.0
+_PATIENCE_TO_THIN = 45.0
+
+
+class Steps(NamedTuple):
+    """A period, cut into steps of one length that count from 1970. All are in nanoseconds."""
+
+    since: int
+    until: int
+    length: int
+
 
 class Archive(Protocol):
-    def latest(
-        self, measurement: str, tags: Mapping[str, str], most: int, since: int | None = None
-    ) -> list[Point]:
-        """The last points with these tags, newest first. Any thread may ask.
+    """Any thread may ask. Each method raises `Unavailable` or `Refused`."""
 
-        Raises `Unavailable` or `Refused`.
+    def latest(
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        most: int,
+        since: int | None = None,
+        until: int | None = None,
+    ) -> list[Point]:
+        """The last points with these tags or text fields, newest first. Both ends are included."""
+
+    def extremes(
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        steps: Steps,
+        numbers: Sequence[str],
+        texts: Sequence[str] = (),
+    ) -> list[Point]:
+        """A point for each step that has data, and for each `variable` tag, at the step's start.
+
+        It has the highest value of each of `numbers` under that name, and the lowest under
+        `lowest(name)`. Of each of `texts` it has the last value.
         """
+
+
+def lowest(field: str) -> str:
+    return f"lowest_{field}"
 
 
 class InfluxArchive:
@@ -26,18 +60,47 @@ class InfluxArchive:
         self._config = config
 
     def latest(
-        self, measurement: str, tags: Mapping[str, str], most: int, since: int | None = None
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        most: int,
+        since: int | None = None,
+        until: int | None = None,
     ) -> list[Point]:
-        conditions = [f"{identifier(name)} = {literal(value)}" for name, value in tags.items()]
-        if since is not None:
-            conditions.append(f"time >= {since:d}")
-        query = (
-            f"SELECT * FROM {identifier(measurement)} WHERE {' AND '.join(conditions)} "
-            f"ORDER BY time DESC LIMIT {most:d}"
-        )
-        with closing(InfluxSink(self._config)) as influx:
+        source = _source(measurement, tags, since, until)
+        return self._read(f"SELECT * {source} ORDER BY time DESC LIMIT {most:d}", _PATIENCE)
+
+    def extremes(
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        steps: Steps,
+        numbers: Sequence[str],
+        texts: Sequence[str] = (),
+    ) -> list[Point]:
+        columns = [
+            *(f"max({identifier(name)}) AS {identifier(name)}" for name in numbers),
+            *(f"min({identifier(name)}) AS {identifier(lowest(name))}" for name in numbers),
+            *(f"last({identifier(name)}) AS {identifier(name)}" for name in texts),
+        ]
+        source = _source(measurement, tags, steps.since, steps.until)
+        groups = f'GROUP BY time({steps.length:d}ns), "variable" fill(none)'
+        return self._read(f"SELECT {', '.join(columns)} {source} {groups}", _PATIENCE_TO_THIN)
+
+    def _read(self, query: str, patience: float) -> list[Point]:
+        config = self._config.model_copy(update={"timeout": min(self._config.timeout, patience)})
+        with closing(InfluxSink(config)) as influx:
             return [
                 {name: value for name, value in zip(columns, row, strict=True) if value is not None}
                 for columns, rows in influx.query(query)
                 for row in rows
             ]
+
+
+def _source(measurement: str, tags: Mapping[str, str], since: int | None, until: int | None) -> str:
+    conditions = [f"{identifier(name)} = {literal(value)}" for name, value in tags.items()]
+    if since is not None:
+        conditions.append(f"time >= {since:d}")
+    if until is not None:
+        conditions.append(f"time <= {until:d}")
+    return f"FROM {identifier(measurement)} WHERE {' AND '.join(conditions)}"

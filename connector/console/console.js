@@ -1,24 +1,11 @@
 // Shows the page that the address names, and keeps it up to date.
-const PATIENCE = 20000;  // milliseconds; longer than a command waits for a worker
-let timer, latestRequest = 0, answeredAt = null;
+//
+// A page has an `id`, `enter(place)`, `address(place)`, `show(answer, place)` and a `pause`. It may
+// have a `history`, which is polled beside it, and `leave()` and `redraw()`.
+const STATE_PATIENCE = 20000;  // milliseconds
+let shownPage = null, answeredAt = null;
 
-const currentPlace = () => new URLSearchParams(location.hash.slice(1));
 const pageAt = place => place.has("stream") ? streamPage : place.get("page") === "load" ? loadPage : overviewPage;
-
-async function ask(address, command) {
-  const post = command && {method: "POST", headers: {"Content-Type": "application/json"}, body: JSON.stringify(command)};
-  let response, answer;
-  try {
-    // `fetch` refuses an address that inherits a name and password from the page's.
-    const url = new URL(address, location.origin + location.pathname);
-    response = await fetch(url, {...post, signal: AbortSignal.timeout(PATIENCE)});
-    answer = await response.json();
-  } catch {
-    throw new Error("The console's server does not answer.");
-  }
-  if (!response.ok) throw new Error(answer.error);
-  return answer;
-}
 
 function showWarnings(warnings) {
   fill(byId("warnings"), warnings.map(warning => make("p", {}, warning)));
@@ -27,39 +14,49 @@ function showWarnings(warnings) {
 function showStatus({warnings, alarms, now, read_at}) {
   answeredAt = now;
   showWarnings(warnings);
-  setText("updated", read_at ? `Updated ${momentText(read_at)}` : "");
+  setText("updated", read_at ? `Updated ${momentText(read_at)}.` : "");
+  setText("zone", `Times are in ${zoneText()}.`);
   setText("alarms", `▲ ${countText(alarms)} unacknowledged`);
   byId("alarms").hidden = !alarms;
   document.title = alarms ? `(${alarms}) Driftline` : "Driftline";
 }
 
-async function refresh() {
-  clearTimeout(timer);
-  const request = ++latestRequest, place = currentPlace(), page = pageAt(place);
-  try {
-    const answer = await ask(page.address(place));
-    if (request !== latestRequest) return;
-    page.show(answer, place);
+// The page, with the header and the banners that each of its answers renews.
+const withStatus = page => ({
+  pause: page.pause,
+  patience: STATE_PATIENCE,
+  address: place => page.address(place),
+
+  show(answer, place) {
     showStatus(answer);
     byId(page.id).classList.remove("old");
-  } catch (error) {
-    if (request !== latestRequest) return;
+    page.show(answer, place);
+  },
+
+  fail(error) {
     showWarnings([error.message + (answeredAt ? ` This is old: it is from ${momentText(answeredAt)}.` : "")]);
     byId(page.id).classList.add("old");
-  }
-  timer = setTimeout(refresh, page.pause);
-}
+  },
+});
 
-function navigate(event) {
-  const place = currentPlace(), page = pageAt(place);
+function navigate() {
+  const place = currentPlace(), page = pageAt(place), previous = shownPage;
+  previous?.leave?.();
+  shownPage = page;
   for (const main of document.querySelectorAll("main")) main.hidden = main.id !== page.id;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.id === `to-${page.id}` ? "page" : null;
   answeredAt = null;
+  if (page !== previous) {
+    scrollTo(0, 0);
+    if (previous) byId(page.id).querySelector("h1").focus({preventScroll: true});
+  }
   page.enter(place);
-  if (event) byId(page.id).querySelector("h1").focus();
-  refresh();
+  pagePoll.follow(withStatus(page));
+  historyPoll.follow(page.history);
 }
 
+history.scrollRestoration = "manual";  // the browser would try before the rows have come
 window.onhashchange = navigate;
-window.onresize = () => pageAt(currentPlace()) === overviewPage || refresh();
+window.onpagehide = () => shownPage.leave?.();
+window.onresize = () => shownPage.redraw ? shownPage.redraw() : pagePoll.refresh();
 navigate();

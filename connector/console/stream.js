@@ -1,179 +1,147 @@
-// One stream: its charts, its past, and the buttons.
-const GREY = "#7b848d";
-const ACTIONS = ["ack", "accept", "shelve", "unshelve"];
-const ACCEPT_QUESTION = "Take the present state as normal? The chart will no longer alarm on it.";
+// One stream's page. Its state comes from Kafka, and its history, apart from that, from InfluxDB.
+const NO_SUCH_EVENT = "InfluxDB has no event of this stream with that id. A new one can take a minute to "
+  + "arrive, and an old one may be past the retention period.";
+const NOT_READ = "They could not be read, for the reason that is given under Control chart.";
+
+const streamHistory = {
+  answer: null,
+
+  // A thinned period is costly to read, and changes slowly.
+  get pause() {
+    return this.answer?.step ? 30000 : 2000;
+  },
+
+  enter() {
+    this.answer = null;
+    byId("history").classList.add("old");
+    showChartNote("Waiting for InfluxDB to answer…");
+  },
+
+  address(place) {
+    return `api/stream?${new URLSearchParams({name: place.get("stream"), ...picked(place, [...SPAN_KEYS, ...EVENT_KEYS])})}`;
+  },
+
+  show(answer) {
+    if (answer.failure) return this.fail({message: answer.failure});
+    this.answer = answer;
+    byId("history").classList.remove("old");
+    periodChooser.show(answer);
+    showCharts(answer);
+    showEvents(answer);
+    streamPage.showSubject();
+  },
+
+  // What was read for this address stays, dimmed.
+  fail({message}) {
+    const readAt = this.answer?.now;
+    showChartNote(message + (readAt ? ` (What is drawn was read at ${momentText(readAt)}.)` : ""), true);
+    byId("history").classList.toggle("old", Boolean(readAt));
+    if (readAt) return;
+    clearCharts();
+    setText("variables-note", NOT_READ);
+    fillTable("events", [], NOT_READ);
+  },
+};
 
 const streamPage = {
   id: "stream",
   pause: 2000,
-  row: null,
-  busy: false,
+  history: streamHistory,
+  name: null,
+  eventId: null,  // of the event that the address names
+  state: null,
 
   enter(place) {
-    this.row = null;
-    setText("name", place.get("stream"));
-    for (const id of ["state", "own-tags", "happening", "charts", "variables", "verdict", "events"]) byId(id).replaceChildren();
-    byId("actions").hidden = byId("suspects-section").hidden = byId("cycle-section").hidden = true;
-    byId("note").value = "";
-    showResult("");
+    const name = place.get("stream"), eventId = place.get("event") || null;
+    if (name !== this.name) this.begin(name);
+    if (eventId !== this.eventId) scrollTo(0, 0);
+    this.eventId = eventId;
+    periodChooser.enter(place);
+    streamHistory.enter();
+    this.showSubject();
   },
 
-  address(place) {
-    return `api/stream?${new URLSearchParams({name: place.get("stream"), samples: byId("samples").value})}`;
+  begin(name) {
+    this.name = name;
+    this.state = null;
+    setText("name", name);
+    byId("to-present").href = placeAddress({stream: name});
+    for (const id of ["state", "own-tags", "happening", "verdict", "events"]) byId(id).replaceChildren();
+    clearCharts();
+    commands.enter(name);
   },
 
-  show(answer) {
-    const row = this.row = answer.stream;
+  leave() {
+    if (currentPlace().get("stream") !== this.name) this.name = null;
+  },
+
+  address: place => `api/state?${new URLSearchParams({name: place.get("stream")})}`,
+
+  show(state) {
+    const row = state.stream, isFirst = !this.state;
+    this.state = state;
     fill(byId("state"), badges(row));
     setText("own-tags", tagsText(row.tags));
     fill(byId("happening"), happening(row));
-    byId("actions").hidden = answer.read_only;
-    byId("read-only").hidden = !answer.read_only;
-    byId("by").readOnly = Boolean(answer.user);
-    if (answer.user) byId("by").value = answer.user;
-    showButtons();
-    showSuspects(answer);
-    showBadCycle(answer.bad_cycle, row);
-    showCharts(answer);
-    showVerdict(answer.baseline, row);
-    fillTable("events", (answer.events ?? []).map(event => [
-      timeCell(event.time), shortCell(kindText(event)), shortCell(event.severity ?? ""),
-      (event.message ?? "").replace(`${row.name} `, ""), shortCell(event.context ?? ""), event.by ?? "", event.note ?? "",
-    ]), answer.failure ?? "None yet.");
+    byId("sample-choices").label = row.cycles ? "Cycles" : "Samples";
+    for (const option of byId("sample-choices").children) {
+      const words = `Last ${countText(+option.value)} ${unitsText(row)}`;
+      if (option.text !== words) option.text = words;
+    }
+    showVerdict(state);
+    this.showSubject();
+    if (isFirst) this.redraw();  // a chart that came first was drawn while it was hidden
+  },
+
+  // The page is about the event in its address, or else about the stream as it is now.
+  showSubject() {
+    const {state, eventId, name} = this;
+    byId("known-stream").hidden = !state;
+    if (!state) return;
+    const isPast = eventId !== null && eventId !== state.stream.alarm_id;
+    const event = streamHistory.answer?.event;
+    commands.show(state, isPast);
+    showChosenEvent(this, isPast);
+    if (isPast) showEventSuspects(event);
+    else showSuspects(state);
+    showBadCycle(!isPast || state.bad_cycle?.id === eventId ? state.bad_cycle : null, name);
+  },
+
+  redraw() {
+    if (streamHistory.answer) showCharts(streamHistory.answer);
+    this.showSubject();
   },
 };
 
-function isPossible(action) {
-  const {row, busy} = streamPage;
-  if (!row || busy) return false;
-  return {ack: row.alarm_id && !row.acknowledged, accept: !row.learned, shelve: true, unshelve: row.shelf}[action];
-}
-
-// A button that is `disabled` would lose the keyboard's place.
-function showButtons() {
-  for (const action of ACTIONS) byId(action).setAttribute("aria-disabled", !isPossible(action));
-}
-
-function showResult(text, isProblem = false) {
-  setText("result", text);
-  byId("result").className = isProblem ? "refused" : "";
-}
-
 const kindText = ({kind, reason}) => (kind === "raised" && reason ? reason : kind).replaceAll("_", " ");
 
-function changeText({change, value, target, scatter, usual_scatter, unit, limit, room}) {
-  const amount = (number, digits) => figureText(number, digits) + (unit ? ` ${unit}` : "");
-  if (change === "spread") return `scatter ±${amount(scatter, 4)}, usually ±${amount(usual_scatter, 4)}`;
-  if (change === "trend") return `changes by ${amount(value, 4)} a sample`;
-  if (change === "frozen") return `frozen at ${amount(value)}`;
-  const expected = target === limit ? "" : `, expected ${amount(target)}`;  // Phase I has no normal yet
-  const spec = room === undefined ? "" : `; ${amount(Math.abs(room), 3)} ${room < 0 ? "outside" : "inside"} its limit of ${amount(limit)}`;
-  return `at ${amount(value)}${expected}${spec}`;
+function showChosenEvent({name, eventId, state}, isPast) {
+  byId("event-section").hidden = !eventId;
+  const answer = streamHistory.answer, event = answer?.event;
+  const unread = answer ? NO_SUCH_EVENT : "It has not been read from InfluxDB yet.";
+  setText("event-title", event ? `Event: ${kindText(event)} at ${momentText(event.time)}` : "Event");
+  setText("event-message", event ? capitalised(eventText(name, event)) : isPast ? unread : "");
+  const standing = [
+    isPast ? event?.kind === "raised" && "This alarm has ended, or another has replaced it." : "This alarm is still open.",
+    event?.context && `It came during ${event.context}.`,
+    event && "The blue line marks it on the charts.",
+    isPast && state.stream.alarm_id && "To acknowledge or accept the alarm that is open now, go to the present.",
+  ];
+  setText("event-standing", standing.filter(Boolean).join(" "));
 }
 
-// The suspects as they are now, if a snapshot has them, above those that the alarm was raised with.
-function showSuspects({suspects, suspects_at, raised_suspects}) {
-  const onset = ({name, since}) => raised_suspects?.find(one => one.name === name)?.since ?? since;
-  const rows = list => (list ?? []).map(suspect => [
-    suspect.name, `${Math.round(100 * suspect.share)}%`, changeText(suspect), timeCell(Date.parse(onset(suspect)) / 1000),
-  ]);
-  byId("suspects-section").hidden = !suspects?.length;
-  setText("suspects-when", suspects_at ? `Now, at ${momentText(suspects_at)}` : "When the alarm was raised");
-  fillTable("suspects", rows(suspects), "");
-  byId("raised-heading").hidden = byId("raised-suspects").hidden = !suspects_at;
-  fillTable("raised-suspects", rows(raised_suspects), "None.");
+function showEvents({stream: {name}, events, more_events, period}) {
+  fillTable("events", events.map(event => [
+    eventCell(name, event), shortCell(kindText(event)), shortCell(event.severity ?? ""),
+    wideCell(eventText(name, event)), shortCell(event.context ?? ""), event.by ?? "", event.note ?? "",
+  ]), period ? "None in this period." : "None yet.");
+  const cut = more_events ? `The latest ${events.length}. Choose an earlier period for those before them.` : "";
+  setText("events-note", [period ? "In the period of the chart." : "", cut].join(" ").trim());
 }
 
-function showBadCycle(event, {name}) {
-  byId("cycle-section").hidden = !event?.curves?.length;
-  if (byId("cycle-section").hidden) return;
-  setText("cycle-message", `${momentText(Date.parse(event.time) / 1000)}: ${event.message.replace(`${name} `, "")}`);
-  showCurves(byId("curves"), event);
-}
-
-function showVerdict(baseline, row) {
+function showVerdict({baseline, stream: row, now}) {
   const asked = baseline && `Its limits are set for one false alarm in ${countText(Math.round(baseline.arl))} ${unitsText(row)}.`;
   const sentences = baseline ? [baseline.verdict, ...baseline.findings, asked] : ["It has no baseline yet."];
   if (row.mode) sentences.unshift(`For mode ${row.mode}:`);
-  fill(byId("verdict"), sentences.map(sentence => make("p", {}, sentence)));
+  fill(byId("verdict"), sentences.map(sentence => make("p", {}, withLocalTimes(sentence, now))));
 }
-
-function variablesNote({stream, stores_variables}) {
-  if (!stores_variables) return "Set store_variables: true on this stream to see each variable against what was expected.";
-  const drawn = stream.cycles ? "The summaries that the last alarm was blamed on, each in its" : "Each in its";
-  return `${drawn} own units, against what was expected (the dark line).`;
-}
-
-function showCharts(answer) {
-  const {stream, baseline, times = [], series = {}, variables = [], events = [], modes = [], failure} = answer;
-  const last = `The last ${stream.cycles ? "cycle" : "sample"} is from`;
-  setText("no-chart", failure ?? (times.length ? `${last} ${momentText(times.at(-1))}.` : "No points yet."));
-  setText("variables-note", variablesNote(answer));
-  setText("units", unitsText(stream));
-  const marks = [
-    ...events.map(event => [event.row, event.reason in MARKS ? event.reason : event.kind]).filter(([, kind]) => kind in MARKS),
-    ...modes.map(([row, mode]) => [row, "mode", mode]),
-  ];
-  const hasStops = marks.some(([, kind]) => kind === "stopped");
-  setText("machine-marks", (hasStops ? " ■ Stopped." : "") + (modes.length ? " ▶ A mode begins." : ""));
-  const entries = (values = []) => values.map((value, row) => [row, value ?? Infinity, value ?? -Infinity]);
-  const known = values => values?.some(value => value !== null);
-  const spansDays = times.at(-1) - times[0] > 86400;
-  const shared = {
-    colour: GREY,
-    alarm: entries(series.alarm),
-    marks,
-    timeText: row => stampText(times[Math.min(Math.floor(row), times.length - 1)]).slice(...(spansDays ? [5, 16] : [11])),
-  };
-  const draw = (id, panels) => {
-    const titles = [...byId(id).querySelectorAll("figcaption")].map(caption => caption.textContent);
-    if (JSON.stringify(titles) !== JSON.stringify(panels.map(([title]) => title))) {
-      byId(id).replaceChildren(...panels.map(([title]) => make(
-        "figure", {}, make("figcaption", {}, title), make("canvas", {role: "img", "aria-label": title}))));
-    }
-    byId(id).querySelectorAll("canvas").forEach((canvas, n) => {
-      const [, values, options] = panels[n];
-      drawChart(canvas, [0, times.length], entries(values), {...shared, ...options});
-    });
-  };
-  const limits = [["ucl", "UCL", true], ["lcl", "LCL", true], ["center", "centre"]];
-  const judgesParts = baseline?.judges_parts ?? stream.cycles;
-  const score = {levels: [[1, "limit", true]]};
-  draw("charts", [
-    ["Score", judgesParts ? series.score : [], score],
-    ["EWMA of the log Bayes factor", series.ewma, {guides: limits.map(([key, name, dashed]) => ({entries: entries(series[key]), name, dashed}))}],
-    ["Level score", judgesParts ? [] : series.level_score, score],
-    ["Spread score", series.spread_score, score],
-  ].filter(([, values]) => known(values)));
-  draw("variables", variables.map(({name, value, expected}) => [name, value, {guides: [{entries: entries(expected), name: "expected"}]}]));
-}
-
-async function press(action) {
-  if (!isPossible(action)) return;
-  const {name, alarm_id} = streamPage.row, command = {action, stream: name, by: byId("by").value, note: byId("note").value};
-  if (action === "ack" || action === "accept") command.alarm_id = alarm_id;
-  if (action === "shelve") command.seconds = +byId("seconds").value;
-  if (action === "accept" && !confirm(`${name}: ${ACCEPT_QUESTION}`)) return;
-  streamPage.busy = true;
-  showButtons();
-  showResult("Sending…");
-  let text, done = false;
-  try {
-    const {results} = await ask("api/commands", command);
-    text = results.map(result => result.message).join(" ");
-    done = results.every(result => result.status === "done");
-  } catch (error) {
-    text = error.message;
-  }
-  streamPage.busy = false;
-  if (streamPage.row?.name === name) {
-    showResult(text, !done);
-    if (done) byId("note").value = "";
-  }
-  refresh();
-}
-
-for (const action of ACTIONS) byId(action).onclick = () => press(action);
-byId("samples").onchange = () => refresh();
-byId("by").value = localStorage.getItem("driftline-name") ?? "";
-byId("by").onchange = event => localStorage.setItem("driftline-name", event.target.value);

@@ -3,48 +3,33 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
-from importlib.resources import files
-from pathlib import PurePath
 from typing import Annotated, Any
 
 import msgspec
 from flask import Flask, Response, g, request
-from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, NotFound, UnsupportedMediaType
+from werkzeug.exceptions import BadRequest, Forbidden, NotFound, UnsupportedMediaType
 
-from .. import report
-from ..broker.client import BrokerError
 from ..config.base import suggestion
 from ..errors import UserError
 from ..influx.sink import Refused, Unavailable
-from ..state.commands import Order, send_command
+from ..state.commands import Order, Result, outcome_of, send_command
 from ..state.topic import StateTopic
 from ..stream.orders import Action
 from .access import Access
+from .arguments import USUAL_SPAN, chosen_span, count, last_seconds, time_hint
 from .board import Board
-from .detail import stream_detail
+from .detail import stream_history, stream_state
 from .load import alarm_load
+from .past_events import find_event
+from .responses import file_response, guard_responses, json_response, logged_cause
 from .rows import WORST_FIRST, StreamView, matches
+from .shift import shift_alarms
+from .turns import Turns
 
 LARGEST_REQUEST = 64 * 1024  # bytes; a command is a name and a note
 _COMMAND_WAIT = 8.0  # seconds, after which the operator is told that it waits for a worker
-_SAMPLES = 500
-_MOST_SAMPLES = 10_000  # several for each pixel
 _MOST_TAGS = 500  # in the menu; the search finds the others
-_FILES = {
-    **dict.fromkeys(("plot.js", "chart.js", "curve.js"), report.__name__),
-    **dict.fromkeys(("console.html", "console.css", "console.js"), __package__),
-    **dict.fromkeys(("words.js", "overview.js", "stream.js", "load.js"), __package__),
-}
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-    ),
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
+_SHIFT_HOURS = 8
 
 
 class Press(msgspec.Struct, forbid_unknown_fields=True):
@@ -61,37 +46,46 @@ class Press(msgspec.Struct, forbid_unknown_fields=True):
 def new_app(board: Board, access: Access, open_topic: Callable[[], StateTopic]) -> Flask:
     """`open_topic` gives the state topic on a client of its own."""
     app = Flask(__name__, static_folder=None)
+    guard_responses(app)
+    influx_turns = Turns()
 
     @app.before_request
     def admit() -> None:
         g.visitor = access.admit(request)
 
-    @app.after_request
-    def protect(response: Response) -> Response:
-        response.headers.update(_HEADERS)
-        return response
-
     @app.get("/")
     @app.get("/<name>")
     def file(name: str = "console.html") -> Response:
-        if name not in _FILES:
-            raise NotFound("There is no such page.")
-        content = (files(_FILES[name]) / name).read_bytes()
-        return Response(content, mimetype=_TYPES[PurePath(name).suffix])
+        return file_response(name)
 
     @app.get("/api/streams")
     def streams() -> Response:
         return _answer(board, _overview(board))
 
+    @app.get("/api/alarms")
+    def alarms() -> Response:
+        shift = last_seconds(3600 * (count("hours") or _SHIFT_HOURS), board.clock())
+        with influx_turns.take():
+            return _answer(board, shift_alarms(_searched(board), board.archive, shift))
+
+    @app.get("/api/state")
+    def state() -> Response:
+        return _answer(board, stream_state(_entry(board, request.args.get("name", ""))))
+
     @app.get("/api/stream")
     def stream() -> Response:
         entry = _entry(board, request.args.get("name", ""))
-        samples = min(_count("samples") or _SAMPLES, _MOST_SAMPLES)
-        return _answer(board, stream_detail(entry, board.archive, samples))
+        try:
+            with influx_turns.take():
+                history = _history(board, entry)
+        except (Refused, Unavailable) as error:
+            history = {"failure": f"InfluxDB cannot be read: {logged_cause(error)}"}
+        return _answer(board, stream_state(entry) | history)
 
     @app.get("/api/load")
     def load() -> Response:
-        return _answer(board, alarm_load(board.view.entries, board.archive, board.clock()))
+        with influx_turns.take():
+            return _answer(board, alarm_load(board.view.entries, board.archive, board.clock()))
 
     @app.post("/api/commands")
     def command() -> Response:
@@ -102,43 +96,54 @@ def new_app(board: Board, access: Access, open_topic: Callable[[], StateTopic]) 
                 results = send_command(topic, order, board.clock(), _COMMAND_WAIT)
             except UserError as error:
                 raise BadRequest(str(error)) from None
-        return _json({"results": [{"status": r.status, "message": r.message} for r in results]})
+        return json_response({"results": [_shown(result) for result in results]})
 
-    @app.errorhandler(HTTPException)
-    def refuse(error: HTTPException) -> Response:
-        response = _json({"error": error.description}, error.code or 500)
-        response.headers.extend(h for h in error.get_headers() if h[0] != "Content-Type")
-        return response
-
-    @app.errorhandler(BrokerError)
-    @app.errorhandler(Refused)
-    @app.errorhandler(Unavailable)
-    def fail(error: Exception) -> Response:
-        service = "Kafka" if isinstance(error, BrokerError) else "InfluxDB"
-        return _json({"error": f"{service}: {error}"}, 503)
+    @app.get("/api/outcome")
+    def outcome() -> Response:
+        name = _entry(board, request.args.get("stream", "")).row.name
+        topic = open_topic()
+        with closing(topic.client):
+            result = outcome_of(topic, request.args.get("id", ""), name)
+        if result is None:
+            raise NotFound(f"The command's outcome is no longer known. See the events of {name}.")
+        return json_response(_shown(result))
 
     return app
 
 
-def _overview(board: Board) -> dict[str, Any]:
-    view = board.view
+def _searched(board: Board) -> dict[str, StreamView]:
+    """The streams that the request's `search` and `tag` leave."""
+    entries = board.view.entries
     words = request.args.get("search", "").lower().split()
     tag = request.args.get("tag", "")
+    if not (words or tag):
+        return entries
+    return {name: entry for name, entry in entries.items() if matches(entry.row, words, tag)}
+
+
+def _overview(board: Board) -> dict[str, Any]:
     state = request.args.get("state")
     if state and state not in WORST_FIRST:
         raise BadRequest(f"`state` must be one of {', '.join(WORST_FIRST)}.")
-    rows = [entry.row for entry in view.entries.values()]
-    if words or tag:
-        rows = [row for row in rows if matches(row, words, tag)]
+    rows = [entry.row for entry in _searched(board).values()]
     counts = Counter(row.state for row in rows)
     if state:
         rows = [row for row in rows if row.state == state]
     return {
-        "streams": rows[: _count("limit")],
+        "streams": rows[: count("limit")],
         "matching": len(rows),
         "counts": {state: counts[state] for state in WORST_FIRST},
-        "tags": view.tags[:_MOST_TAGS],
+        "tags": board.view.tags[:_MOST_TAGS],
     }
+
+
+def _history(board: Board, entry: StreamView) -> dict[str, Any]:
+    span = chosen_span(board.clock())
+    event_id = request.args.get("event")
+    event = find_event(entry, board.archive, event_id, time_hint()) if event_id else None
+    span = span or (event.period(board.archive) if event else USUAL_SPAN)
+    history = stream_history(entry, board.archive, span, event)
+    return history | {"event": event.shown() if event else None}
 
 
 def _order(board: Board) -> Order:
@@ -161,18 +166,16 @@ def _order(board: Board) -> Order:
     )
 
 
+def _shown(result: Result) -> dict[str, str]:
+    shown = {"status": result.status, "message": result.message}
+    return shown | {"id": result.id} if result.id else shown
+
+
 def _entry(board: Board, name: str) -> StreamView:
     entries = board.view.entries
     if name not in entries:
         raise NotFound(f"There is no stream `{name}`. {suggestion(name, entries)}".strip())
     return entries[name]
-
-
-def _count(name: str) -> int | None:
-    count = request.args.get(name, type=int)
-    if name in request.args and (count is None or count < 1):
-        raise BadRequest(f"`{name}` must be a whole number above 0.")
-    return count
 
 
 def _answer(board: Board, content: dict[str, Any]) -> Response:
@@ -186,8 +189,4 @@ def _answer(board: Board, content: dict[str, Any]) -> Response:
         "user": g.visitor.name,
         "read_only": not g.visitor.may_act,
     }
-    return _json(content | status)
-
-
-def _json(content: object, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(content), status, mimetype="application/json")
+    return json_response(content | status)

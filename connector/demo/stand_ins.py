@@ -1,12 +1,14 @@
 """What stands in for Kafka and InfluxDB, where the worker and the console share a process."""
 
+import math
 import threading
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from operator import itemgetter
 
 from ..broker.client import Message, Partition, Record
 from ..broker.memory import MemoryClient
-from ..console.archive import Point
+from ..console.archive import Point, Steps, lowest
 from ..decode.formats import line_protocol
 from ..decode.readings import TIME, Options
 
@@ -56,12 +58,43 @@ class MemoryArchive:
                 self._points[point["measurement"], point.get("stream", "")].append(point)
 
     def latest(
-        self, measurement: str, tags: Mapping[str, str], most: int, since: int | None = None
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        most: int,
+        since: int | None = None,
+        until: int | None = None,
+    ) -> list[Point]:
+        return self._oldest_first(measurement, tags, since, until)[::-1][:most]
+
+    def extremes(
+        self,
+        measurement: str,
+        tags: Mapping[str, str],
+        steps: Steps,
+        numbers: Sequence[str],
+        texts: Sequence[str] = (),
+    ) -> list[Point]:
+        thinned: dict[tuple[str, int], Point] = {}
+        for point in self._oldest_first(measurement, tags, steps.since, steps.until):
+            variable = point.get("variable", "")
+            start = point["time"] - point["time"] % steps.length
+            step = thinned.setdefault((variable, start), {"variable": variable, "time": start})
+            step.update({name: point[name] for name in texts if name in point})
+            for name in point.keys() & numbers:
+                value: float = point[name]
+                step[name] = max(value, step.get(name, value))
+                step[lowest(name)] = min(value, step.get(lowest(name), value))
+        return list(thinned.values())
+
+    def _oldest_first(
+        self, measurement: str, tags: Mapping[str, str], since: int | None, until: int | None
     ) -> list[Point]:
         with self._turn:
             kept = [p for key, own in self._points.items() if key[0] == measurement for p in own]
-        chosen = (p for p in kept if tags.items() <= p.items() and p["time"] >= (since or 0))
-        return sorted(chosen, key=lambda point: -point["time"])[:most]
+        last = math.inf if until is None else until
+        chosen = (p for p in kept if (since or 0) <= p["time"] <= last)
+        return sorted((p for p in chosen if tags.items() <= p.items()), key=itemgetter("time"))
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -66,7 +66,10 @@ class InfluxSink:
         return outcomes
 
     def query(self, text: str) -> Iterator[tuple[list[str], list[list[Any]]]]:
-        """The columns and rows of an InfluxQL query, a part at a time."""
+        """The columns and rows of an InfluxQL query, a part at a time.
+
+        The tags that it groups by are the last columns.
+        """
         database, _, policy = self._config.bucket.partition("/")
         settings = {"db": database, "rp": policy, "epoch": "ns", "chunked": "true", "q": text}
         try:
@@ -76,7 +79,7 @@ class InfluxSink:
                     if "error" in result:
                         raise Unavailable(self._scrubbed(result["error"]))
                     for series in result.get("series", ()):
-                        yield series["columns"], series.get("values", [])
+                        yield _table(series)
         except (HTTPError, ValueError) as error:
             raise Unavailable(f"the answer broke off: {error}") from None
 
@@ -203,6 +206,13 @@ class InfluxSink:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return text[:500]
+
+
+def _table(series: dict[str, Any]) -> tuple[list[str], list[list[Any]]]:
+    rows = series.get("values", [])
+    if tags := series.get("tags"):
+        return [*series["columns"], *tags], [[*row, *tags.values()] for row in rows]
+    return series["columns"], rows
 
 
 def _answer(error: ApiException) -> Answer:

@@ -19,6 +19,8 @@ from ..stream.output import Charted, ChartedRuns
 from ..stream.spec import Spec
 from ..stream.stretch import CYCLE
 
+SUSPECT_DETAILS = "suspect_details"  # an event's field with its suspects as JSON
+_LONGEST_TEXT = 8000  # characters in a field
 _LINES_AT_ONCE = 5000
 _LIMITS = ("center", "lcl", "ucl")
 _LONGEST_VARIABLE = 200  # characters; InfluxDB limits the length of all of a point's tags
@@ -173,7 +175,8 @@ def event_line(event: StreamEvent, time: int) -> bytes:
         "mode": event.mode,
         "cycle": event.cycle,
         "severity": event.severity,
-        "context": ", ".join(f"{name} {text}" for name, text in (event.context or {}).items()),
+        "context": context_text(event),
+        SUSPECT_DETAILS: _suspect_details(event),
     }
     # A config may have a tag of such a name, and InfluxDB 3 refuses a field beside it.
     texts = {name: text for name, text in texts.items() if name not in event.tags}
@@ -183,12 +186,24 @@ def event_line(event: StreamEvent, time: int) -> bytes:
     return f"{series('driftline_event', tags)} {','.join(fields)} {time}".encode()
 
 
+def context_text(event: StreamEvent) -> str:
+    return ", ".join(f"{name} {text}" for name, text in (event.context or {}).items())
+
+
+def _suspect_details(event: StreamEvent) -> str:
+    """As many of the likeliest suspects as a field can hold."""
+    suspects = list(event.suspects or ())
+    while len(text := msgspec.json.encode(suspects).decode()) > _LONGEST_TEXT:
+        suspects.pop()
+    return text if suspects else ""
+
+
 def _escape(text: str) -> str:
     return re.sub(r"[ ,=]", r"\\\g<0>", text)
 
 
 def _quote(text: str) -> str:
-    flat = re.sub(r"[\x00-\x1f]", " ", text[:8000])
+    flat = re.sub(r"[\x00-\x1f]", " ", text[:_LONGEST_TEXT])
     return '"' + re.sub(r'["\\]', r"\\\g<0>", flat) + '"'
 
 

@@ -1,5 +1,10 @@
 """A console beside a worker on the in-process broker."""
 
+import threading
+from contextlib import contextmanager
+
+from werkzeug.serving import make_server
+
 from driftline.connector.broker.memory import MemoryClient
 from driftline.connector.config.console import ConsoleConfig
 from driftline.connector.console import web
@@ -33,6 +38,16 @@ class Room:
     def browser(self, host="127.0.0.1", **config):
         access = Access(ConsoleConfig(**config), host)
         return web.new_app(self.board, access, self.topic).test_client()
+
+    @contextmanager
+    def served(self):
+        """The console's address, for a real browser."""
+        server = make_server("127.0.0.1", 0, self.browser().application, threaded=True)
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.port}/"
+        finally:
+            server.shutdown()
 
     def get(self, path="streams", **query):
         return self.browser().get(f"/api/{path}", query_string=query).json

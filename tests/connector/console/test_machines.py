@@ -1,9 +1,6 @@
 """The console beside a press that stops, changes recipe and works in cycles."""
 
-import threading
-
 import pytest
-from werkzeug.serving import make_server
 
 from driftline.connector.console.board import Board
 from driftline.connector.state import chunks
@@ -97,10 +94,8 @@ def served():
     room.run([m | {"recipe": f"<img src=x>{m['recipe']}"} for m in machines.shift()])
     room.run([room.machine.idle(1)[0] | {"timestamp": room.machine.time + 10**6}])
     room.restart_console()
-    server = make_server("127.0.0.1", 0, room.browser().application)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    yield room, f"http://127.0.0.1:{server.port}/"
-    server.shutdown()
+    with room.served() as address:
+        yield room, address
 
 
 def test_the_page_draws_the_last_bad_cycle_after_its_alarm_has_cleared(served, chromium):
@@ -116,5 +111,6 @@ def test_the_page_draws_the_last_bad_cycle_after_its_alarm_has_cleared(served, c
         page.get_by_role("link", name="press").click()
         caption = page.inner_text("#curves figcaption")
         assert caption == "pressure in cycle 77 of mode <img src=x>lid"
+        page.wait_for_selector("#charts canvas")
         assert page.inner_text("#machine-marks") == " ■ Stopped. ▶ A mode begins."
         assert page.locator("img").count() == 0

@@ -1,11 +1,9 @@
 """The console with alarms of several severities and sizes, and with alarms that worsen."""
 
-import threading
 from functools import partial
 
 import numpy as np
 import pytest
-from werkzeug.serving import make_server
 
 from driftline.connector.console import web
 from driftline.connector.state.commands import send_command
@@ -61,18 +59,13 @@ def test_a_worse_alarm_must_be_acknowledged_again_and_has_its_present_suspects(r
 
 
 def test_the_pages_show_severity_context_and_units(room, chromium):
-    server = make_server("127.0.0.1", 0, room.browser().application)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    try:
-        with opened_page(chromium) as page:
-            page.goto(f"http://127.0.0.1:{server.port}/")
-            page.wait_for_selector("#rows .critical")
-            assert "lot <img>L1" in page.inner_text("#rows")
-            page.get_by_role("link", name="large").click()
-            page.wait_for_selector("#suspects td")
-            assert "°C" in page.inner_text("#suspects")
-            assert page.inner_text("#suspects-when").startswith("Now")
-            assert "warning" in page.inner_text("#events")
-            assert page.locator("img").count() == 0
-    finally:
-        server.shutdown()
+    with room.served() as address, opened_page(chromium) as page:
+        page.goto(address)
+        page.wait_for_selector("#rows .critical")
+        assert "lot <img>L1" in page.inner_text("#rows")
+        page.get_by_role("link", name="large").click()
+        page.wait_for_selector("#suspects td")
+        assert "°C" in page.inner_text("#suspects")
+        assert page.inner_text("#suspects-when").startswith("Now")
+        page.wait_for_selector("#events td:text-is('warning')")
+        assert page.locator("img").count() == 0
