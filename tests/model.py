@@ -3,7 +3,8 @@
 The topic `steady` meets crashes, rebalances, outages, junk, dead sensors and wrong clocks, so its
 streams must give what an undisturbed run does. One is a press that stops, changes recipe and works
 in cycles. `holed` also loses messages and has points refused. `edited` has its config changed,
-retuned, removed and put back, and its streams reset, shelved and accepted.
+retuned, removed and put back, and its streams reset, shelved and accepted. The two streams of
+`moved` have `repartition` turned on and off: one must be undisturbed, and the other gets commands.
 """
 
 import json
@@ -53,6 +54,7 @@ GOOD = {
     "filed": {"topic": "holed", "split_by": "line"},
     "edited": {"topic": "edited", "where": {"line": "edited"}, "phase1": PHASE1},
     "lots": {"topic": "edited", "where": {"line": ["x", "y"]}, "split_by": "line"},
+    "routed": {"topic": "moved", "split_by": "line"},
 }
 MISTAKES = [
     {**GOOD, "edited": {**GOOD["edited"], "variables": ["aa", "bb"]}},
@@ -74,14 +76,20 @@ LINES = {
     "edited": ("edited", "edited", 0),
     "x": ("lots/x", "edited", 0),
     "y": ("lots/y", "edited", 1),
+    "calm": ("routed/calm", "moved", 0),
+    "handled": ("routed/handled", "moved", 1),
 }
 FAULT = 30.0
+BLINDING = {
+    "rejected": {"a": "?"},
+    "unscored": {"a": None, "b": None},
+}  # by the reason of a `stale`
 
 
 @cache
 def baselines():
     history = np.random.default_rng(0).standard_normal((400, 2))
-    return dict.fromkeys(["filed", "lots"], fit(history, ["a", "b"], arl=1e5))
+    return dict.fromkeys(["filed", "lots", "routed"], fit(history, ["a", "b"], arl=1e5))
 
 
 class Source:
@@ -118,6 +126,8 @@ class Model:
         self.sources = {line: Source(line, self.chance) for line in LINES}
         self.sent = defaultdict(list)  # by partition: each record
         self.workers = []
+        self.streams = GOOD
+        self.repartition = False
         self.done = Counter()
         self.seen = {}  # by a command's note: how many events had gone out when it was given
         self.start_worker()
@@ -142,6 +152,7 @@ class Model:
             self.refusal: 2,
             self.hole: 2,
             self.reload: 5,
+            self.reroute: 3,
             self.reset: 1,
             self.command: 10,
         }
@@ -224,8 +235,17 @@ class Model:
         self.world.age_out(Partition("holed", self.chance.randrange(2)))
 
     def reload(self):
-        """Of one worker, as in a rolling deploy. Those that start later get it too."""
-        self.world.configure(self.chance.choice([GOOD] * 4 + MISTAKES))
+        self.streams = self.chance.choice([GOOD] * 4 + MISTAKES)
+        self.deploy()
+
+    def reroute(self):
+        self.repartition = not self.repartition
+        self.deploy()
+
+    def deploy(self):
+        """To one worker, as in a rolling deploy. Those that start later get it too."""
+        routed = {**GOOD["routed"], "repartition": self.repartition}
+        self.world.configure({**self.streams, "routed": routed})
         if self.workers:
             self.chance.choice(self.workers).reconfigure(self.world.catalog)
 
@@ -235,7 +255,7 @@ class Model:
     def command(self):
         """It is left waiting, for whichever worker gets the stream."""
         action = self.chance.choice(["ack", "shelve", "unshelve", "accept", "accept"])
-        streams = self.chance.choice(["*", "lots"]) if action == "ack" else "lots"
+        streams = "*" if action == "ack" else self.chance.choice(["lots", "routed/handled"])
         order = Order(action, streams, "operator", note=str(self.done.total()), seconds=20)
         self.seen[order.note] = len(self.world.events())
         with suppress(UserError):  # they have just been reset
@@ -254,9 +274,10 @@ class Model:
         world = self.world
         world.sink.down = False
         world.sink.refused = set()
-        world.configure(GOOD)
         while self.workers:
             self.kill_worker()
+        self.streams = GOOD
+        self.deploy()
         self.workers = [world.worker(batch=500), world.worker(batch=500)]
         for source in self.sources.values():
             source.faulty = 0
@@ -283,12 +304,14 @@ class Model:
             assert self.last(stream, "stale", "resumed").get("kind") != "stale", stream
         assert [worker.problems() for worker in self.workers] == [[], []]
         blind = self.chance.choice(list(LINES))
-        for _ in range(12):
+        reason = self.chance.choice(list(BLINDING))
+        for _ in range(40):
             for line, source in self.sources.items():
-                self.send(line, [source.message() | ({"a": "?"} if line == blind else {})])
+                spoiled = BLINDING[reason] if line == blind else {}
+                self.send(line, [source.message() | spoiled for _ in range(3)])
             self.turn(1)
         stream = LINES[blind][0]
-        assert self.last(stream, "stale", "resumed")["reason"] == "rejected"
+        assert self.last(stream, "stale", "resumed")["reason"] == reason
         assert self.last(stream, "stale", "resumed")["kind"] == "stale"
         self.calm()
         assert self.last(stream, "stale", "resumed")["kind"] == "resumed"
@@ -309,19 +332,20 @@ class Model:
 
     def check_undisturbed_streams(self):
         expected = MemorySink()
-        for number in range(2):
+        for topic, number in (("steady", 0), ("steady", 1), ("moved", 0)):
             output = Output()
-            routed = Router(self.good_catalog, "steady").route(self.sent["steady", number], output)
+            routed = Router(self.good_catalog, topic).route(self.sent[topic, number], output)
             for spec, arrivals in routed.items():
-                Stream(spec, Partition("steady", number)).take(arrivals, output)
+                Stream(spec, Partition(topic, number)).take(arrivals, output)
                 published = [e["id"] for e in self.world.events(spec.name) if "source" in e]
                 assert published == [e.id for e, _ in output.events if e.stream == spec.name]
             expected.write(list(point_lines(output.charted)))
-            wanted = sorted((entry.offset, entry.error.reason) for entry in output.rejected)
-            letters = self.letters("steady", number)
-            assert sorted((one["source"]["offset"], one["reason"]) for one in letters) == wanted
+            if topic == "steady":  # a letter from a repartition topic has that as its source
+                wanted = sorted((entry.offset, entry.error.reason) for entry in output.rejected)
+                letters = self.letters(topic, number)
+                assert sorted((e["source"]["offset"], e["reason"]) for e in letters) == wanted
         stored = self.world.sink.lines.items()
-        steady = ("whole", "ordered", "tags", "press")
+        steady = ("whole", "ordered", "tags", "press", "routed/calm")
         assert {key: line for key, line in stored if stream_of(line) in steady} == expected.lines
 
     def letters(self, topic, number):
