@@ -1,5 +1,6 @@
 """From one topic's messages to the readings of each of its streams. A message is decoded once."""
 
+import traceback
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -96,7 +97,8 @@ def as_rejection(error: Exception) -> InvalidMessage:
     if isinstance(error, Fatal | UserError):
         raise error
     cause = f"{type(error).__name__}: {str(error)[:200]}"
-    log.error("a message caused an unexpected error, and is rejected", exc_info=error)
+    where = "".join(traceback.format_tb(error.__traceback__))
+    log.error("a message caused an unexpected error, and is rejected", cause=cause, traceback=where)
     return unreadable(f"it caused an unexpected error ({cause}).")
 
 
