@@ -35,7 +35,8 @@ def print_restarts(catalog: Catalog, topic: StateTopic, now: float) -> None:
     unchanged = 0
     for name, source, stored in saved_streams(topic):
         spec = in_force.named(name, source.topic)
-        if spec and routes.present.get(spec.entry) not in (None, catalog.routes[spec.entry]):
+        moves = bool(spec and in_force.routes[spec.entry] != catalog.routes[spec.entry])
+        if spec and moves:
             fates[f"Would move to {catalog.routes[spec.entry]}"].append(name)
         identity = control.identity(spec) if spec else None
         choice = choose(name, stored, identity, control, now, keep_for)
@@ -48,7 +49,7 @@ def print_restarts(catalog: Catalog, topic: StateTopic, now: float) -> None:
                 changes = [(f"Would restart, as its saved state is damaged ({error})", name)]
             for fate, subject in changes:
                 fates[fate].append(subject)
-            unchanged += not changes
+            unchanged += not (changes or moves)
         elif spec and choice.ended:
             fates[f"Would restart, as {choice.ended}"].append(name)
         elif choice.ended and catalog.config.entry_of(name):
