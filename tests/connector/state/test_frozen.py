@@ -9,6 +9,7 @@ import pytest
 
 from driftline.connector.broker.client import Message, Partition, TopicInfo
 from driftline.connector.errors import Fatal
+from driftline.connector.routing.pieces import SavedParts
 from driftline.connector.routing.repartition import Forwarded
 from driftline.connector.state import records
 from driftline.connector.state.commands import Order, send_command
@@ -290,3 +291,33 @@ def test_a_forwarded_message_of_a_newer_release_stops_the_worker(forwarded, chan
     with pytest.raises(Fatal, match="newer release: it has format version 2"):
         world.settle(world.worker())
     assert world.letters() == []
+
+
+def test_a_move_goes_on_and_an_event_that_influxdb_lacked_is_stored():
+    """One stream is unscored and changing its route. An `accept` waits for the shelved other."""
+    world, saved = thawed("state-v3-moving.json")
+    world.now = saved["now"]
+    world.send("t", saved["messages"])
+    world.settle(worker := world.worker())
+    world.turn(worker, turns=10)
+    world.send("t", saved["next_messages"])
+    world.turn(worker, turns=10)
+    world.settle(worker)
+    events = sorted(world.events(), key=lambda event: event["stream"])
+    assert [[e["stream"], e["kind"], e.get("reason")] for e in events] == saved["next_events"]
+    assert_scores(world, saved)
+    assert world.broker.segments[Partition(REPARTITION, 0)].end == len(saved["next_messages"])
+    assert any(b'note="longer"' in line for line in world.sink.lines.values())
+
+
+def test_a_stream_that_was_saved_within_a_message_goes_on_from_there():
+    world, saved = thawed("state-v3-slice.json")
+    world.send("t", saved["next_messages"])
+    world.settle(world.worker())
+    assert_scores(world, saved)
+
+
+def test_a_decoders_part_is_put_together_from_its_pieces():
+    pieces = frozen("decoder-pieces-v1.json")
+    parts = SavedParts({name: base64.b64decode(value) for name, value in pieces.items()}).parts
+    assert parts == {"sparkplug/" + "n" * 500: b"part"}
