@@ -283,7 +283,7 @@ class Model:
             source.faulty = 0
             source.dead = {}
             source.machine["running"] = 1
-        world.settle(*self.workers)  # a change of route ends with a restore
+        self.calm()  # in which a change of route ends, with a restore
         self.calm()
         world.now += 20  # for the shelves
         self.turn(4)
