@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from typing import get_args
 
 import numpy as np
@@ -74,6 +75,7 @@ class Recording:
         self._spec_alarms: defaultdict[str | None, SpecAlarms] = defaultdict(SpecAlarms)  # by mode
         self.name = name
         self.timed = timed
+        self.zone: tzinfo = config.zone if config else UTC  # in which its page shows times
         # Those that have a baseline. A stream without `mode` has the one mode None.
         self.modes: dict[str | None, ModeRecording] = {}
         self.alarms = Episodes()
