@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from driftline.connector.cli.fit import HistoryChoice, fit_history
+from driftline.connector.cli.fit import LeftOut, fit_history
+from driftline.connector.cli.history_choice import HistoryChoice
 from driftline.connector.cli.replay import replay_file
 from driftline.connector.config.load import load_config
 from driftline.connector.decode.times import LATEST
@@ -60,11 +61,15 @@ class Case:
     def replayed(self) -> list[Point]:
         """What `driftline fit` on the history, and then `driftline replay` on the run, give."""
         folder = self._folder
-        history = HistoryChoice([folder / "history.csv"], None, None, None, None)
+        history = HistoryChoice([folder / "history.csv"])
         with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
-            fit_history(folder / "fit.yaml", history, None, folder / "baseline.yaml", False, None)
+            fit_history(
+                folder / "fit.yaml", history, None, folder / "baseline.yaml", False, None, LeftOut()
+            )
             with redirect_stdout(io.StringIO()) as printed:
-                replay_file(folder / "replay.yaml", [folder / "run.csv"], None, None, None)
+                replay_file(
+                    folder / "replay.yaml", HistoryChoice([folder / "run.csv"]), None, None, None
+                )
         points = csv.DictReader(io.StringIO(printed.getvalue()))
         return [(_nanoseconds(p["time"]), p.get("mode"), p["alarm"] == "1") for p in points]
 

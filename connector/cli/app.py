@@ -24,6 +24,12 @@ app = typer.Typer(
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file, or a folder of them.")]
 _HISTORY = "The history: files, folders or archives."
+Files = Annotated[list[Path] | None, Argument(metavar="[FILE]...", help=_HISTORY)]
+Service = Annotated[Literal["kafka", "influxdb"] | None, Option("--from", help="In place of FILE.")]
+Since = Annotated[str | None, Option(help="A time, or an age such as 7d.")]
+Until = Annotated[str | None, Option(help="A time, or an age.")]
+Measurement = Annotated[str | None, Option(help="Where InfluxDB has the raw values.")]
+_INCIDENTS = "A table of incidents, with the columns start and end, and perhaps stream and note."
 Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a report to this page.")]
 Streams = Annotated[str, Option(help="A stream, or a pattern such as 'mould/*'.")]
 Note = Annotated[str, Option(help="What you found or did. It goes into the event.")]
@@ -96,39 +102,98 @@ def check(
 @app.command()
 def fit(
     config: ConfigPath,
-    out: Annotated[Path, Option(help="The baseline file to write.")],
-    files: Annotated[list[Path] | None, Argument(metavar="[FILE]...", help=_HISTORY)] = None,
+    out: Annotated[Path, Option(help="The baseline file to write. With --all, a folder.")],
+    files: Files = None,
     stream: StreamName = None,
-    service: Annotated[
-        Literal["kafka", "influxdb"] | None, Option("--from", help="In place of FILE.")
+    every_stream: Annotated[
+        bool, Option("--all", help="Fit every stream, and write a file for each.")
+    ] = False,
+    service: Service = None,
+    since: Since = None,
+    until: Until = None,
+    measurement: Measurement = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="FROM/TO", help="Leave out this period. Repeat for more.")
     ] = None,
-    since: Annotated[str | None, Option(help="A time, or an age such as 7d.")] = None,
-    until: Annotated[str | None, Option(help="A time, or an age.")] = None,
-    measurement: Annotated[str | None, Option(help="Where InfluxDB has the raw values.")] = None,
+    incidents: Annotated[
+        Path | None, Option(metavar="FILE", help=f"{_INCIDENTS} They are left out.")
+    ] = None,
     exclude_outliers: Annotated[
         bool, Option("--exclude-outliers", help="Leave out the rows that are out of control.")
     ] = False,
     report: Report = None,
 ) -> None:
     """Learn a baseline (Phase I) from a history."""
-    from .fit import HistoryChoice, fit_history
+    from .fit import LeftOut, fit_history
+    from .history_choice import HistoryChoice
 
     choice = HistoryChoice(files or [], service, since, until, measurement)
-    fit_history(config, choice, stream, out, exclude_outliers, report)
+    left_out = LeftOut(exclude or (), incidents)
+    if every_stream:
+        from .fit_all import fit_all
+
+        fit_all(config, choice, stream, out, exclude_outliers, report, left_out)
+    else:
+        fit_history(config, choice, stream, out, exclude_outliers, report, left_out)
 
 
 @app.command()
 def replay(
     config: ConfigPath,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help=_HISTORY)],
+    files: Files = None,
     stream: StreamName = None,
+    service: Service = None,
+    since: Since = None,
+    until: Until = None,
+    measurement: Measurement = None,
     alarms: Annotated[Path | None, Option(help="Write the events here, as JSON Lines.")] = None,
     report: Report = None,
 ) -> None:
     """Run both phases on a history, and print the points as CSV."""
+    from .history_choice import HistoryChoice
     from .replay import replay_file
 
-    replay_file(config, files, stream, alarms, report)
+    choice = HistoryChoice(files or [], service, since, until, measurement)
+    replay_file(config, choice, stream, alarms, report)
+
+
+@app.command()
+def evaluate(
+    config: ConfigPath,
+    incidents: Annotated[Path, Option(metavar="FILE", help=_INCIDENTS)],
+    files: Files = None,
+    stream: StreamName = None,
+    service: Service = None,
+    since: Since = None,
+    until: Until = None,
+    measurement: Measurement = None,
+    tries: Annotated[
+        list[str] | None,
+        Option("--try", metavar="KEY=VALUE", help="Compare with this change. Repeat for more."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    report: Report = None,
+) -> None:
+    """Show which past incidents a chart would have caught, and with how many false alarms."""
+    from .evaluate import evaluate_config
+    from .history_choice import HistoryChoice
+
+    choice = HistoryChoice(files or [], service, since, until, measurement)
+    evaluate_config(config, choice, stream, incidents, tries or [], as_json, report)
+
+
+@app.command()
+def summary(
+    config: ConfigPath,
+    out: Annotated[Path, Option(metavar="OUT.html", help="The page to write.")],
+    since: Annotated[str, Option(help="A time, or an age.")] = "7d",
+    until: Until = None,
+    stream: Annotated[str | None, Option(help="Only these, such as 'mould/*'.")] = None,
+) -> None:
+    """Write a page on a period's alarms, for a meeting, from what the workers have stored."""
+    from .summary import write_summary
+
+    write_summary(config, since, until, out, stream)
 
 
 @app.command()

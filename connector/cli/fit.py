@@ -1,20 +1,15 @@
 """`driftline fit`."""
 
 import sys
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from driftline.core import InputError
 
-from ..config.base import seconds
-from ..config.load import load_config
-from ..decode.times import LATEST, TimeReader
-from ..errors import InvalidMessage, UserError
+from ..errors import UserError
 from ..files.baselines import write_baseline
 from ..history.feed import Feed
-from ..history.sources.members import history_name
 from ..report.page import write_report
 from ..report.recording import Recording
 from ..routing.entry import Routed
@@ -22,17 +17,17 @@ from ..stream.gathering import Gathering, ModeHistory
 from ..stream.learning import learn
 from ..stream.output import Learned, Output
 from ..stream.spec import Spec
+from .history_choice import HistoryChoice
 from .outputs import nothing_passed, print_baselines, protect_history, refuse_overwriting
 from .progress import progress
 
 
 @dataclass(frozen=True)
-class HistoryChoice:
-    files: Sequence[Path]
-    service: str | None
-    since: str | None
-    until: str | None
-    measurement: str | None
+class LeftOut:
+    """What `--exclude` and `--incidents` say to leave out of Phase I."""
+
+    periods: Sequence[str] = ()
+    incidents: Path | None = None
 
 
 class _History:
@@ -73,39 +68,22 @@ def fit_history(
     out: Path,
     exclude: bool,
     page: Path | None,
+    left_out: LeftOut,
 ) -> None:
-    if bool(choice.files) == bool(choice.service):
-        raise UserError("Give a FILE, or `--from kafka` or `--from influxdb`, but not both.")
     refuse_overwriting([out, page], [config_path, *choice.files])
     protect_history([out, page], choice.files)
-    config = load_config(
-        config_path, services=[choice.service or "", "schema_registry"] if choice.service else ()
-    )
-    feed = Feed(config, name, output := Output(), baselines=False)
-    entry = config.streams[feed.entry]
-    reader = TimeReader(zone=entry.time_reader().zone, date_order=entry.date_order)
-    span = _moment(choice.since, reader, 0), _moment(choice.until, reader, LATEST)
-    history = _History(span, from_service=not choice.files)
+    feed = Feed(choice.load_config(config_path), name, output := Output(), baselines=False)
+    entry = feed.stream_config
+    history = _History(choice.span(entry), from_service=not choice.files)
     with progress("Reading") as report:
-        if choice.files:
-            batches = feed.file(choice.files, report)
-        elif choice.service == "kafka":
-            batches = feed.kafka(span[0], lambda: history.passed)
-        elif measurement := choice.measurement or next(
-            iter(entry.where.get("measurement", ())), None
-        ):
-            batches = feed.influxdb(measurement, span)
-        else:
-            raise UserError("Name the measurement that holds the raw values with --measurement.")
-        history.gather(feed, batches, output)
+        history.gather(feed, choice.batches(feed, report, lambda: history.passed), output)
     gathering = history.gathering
     if gathering is None or not gathering.modes:
-        source = choice.service or history_name(choice.files)
         cause = (
             nothing_passed(output.counts, entry)
             or f"has no samples of {name or feed.entry} to fit."
         )
-        raise UserError(f"{source}: {cause}")
+        raise UserError(f"{choice.name}: {cause}")
     timed = history.is_timed(gathering.spec)
     learned = _learn_all(list(gathering.modes.values()), timed, exclude)
     by_mode = {one.mode: one.baseline for one in learned if one.mode}
@@ -151,18 +129,3 @@ def _learn(history: ModeHistory, timed: bool, exclude: bool) -> Learned:
     ) as report:
         baseline = learn(config, samples, timed, report, history.cycles)
     return Learned.of(spec, samples, history.cycles, baseline)
-
-
-def _moment(text: str | None, reader: TimeReader, default: int) -> int:
-    """A time, or a duration before now."""
-    if text is None:
-        return default
-    try:
-        return max(time.time_ns() - int(seconds(text) * 1e9), 0)
-    except ValueError:
-        try:
-            return reader.read(text)
-        except InvalidMessage:
-            raise UserError(
-                f"`{text}` is not a time such as 2026-01-31T08:00, or an age such as 7d."
-            ) from None

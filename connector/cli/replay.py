@@ -2,50 +2,50 @@
 
 import csv
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
 
-from ..config.load import load_config
-from ..decode.readings import Arrival
 from ..decode.times import format_time
 from ..errors import UserError
 from ..history.feed import Feed
-from ..history.sources.members import history_name
 from ..report.page import write_report
 from ..report.recording import Recording
-from ..routing.entry import Routed
+from ..stream.offline import OfflineStreams
 from ..stream.output import Charted, Output
-from ..stream.slices import Slice
 from ..stream.spec import Spec
 from ..stream.stream import Stream
 from ..stream.stretch import CYCLE
+from .history_choice import HistoryChoice
 from .outputs import nothing_passed, protect_history, refuse_overwriting
 from .progress import progress
 
 
 def replay_file(
     config_path: Path,
-    files: Sequence[Path],
+    choice: HistoryChoice,
     name: str | None,
     alarms: Path | None,
     report: Path | None,
 ) -> None:
-    refuse_overwriting([alarms, report], [config_path, *files])
-    protect_history([alarms, report], files)
+    refuse_overwriting([alarms, report], [config_path, *choice.files])
+    protect_history([alarms, report], choice.files)
     output = Output()
-    feed = Feed(load_config(config_path, services=()), name, output, baselines=True)
+    feed = Feed(choice.load_config(config_path), name, output, baselines=True)
+    span = choice.span(feed.stream_config)
+    streams = OfflineStreams(output, span=span, timed=bool(choice.service))
     with ExitStack() as stack:
         events = stack.enter_context(alarms.open("wb")) if alarms else None
-        replay = _Replay(history_name(files), output, events, recorded=bool(report))
-        for routed in feed.file(files, stack.enter_context(progress("Replaying"))):
-            replay.take(routed)
+        replay = _Replay(choice, streams.streams, output, events, recorded=bool(report))
+        for routed in choice.batches(feed, stack.enter_context(progress("Replaying"))):
+            for _ in streams.take(routed):
+                replay.write_out()
             feed.report_rejections()
-            replay.write_out()
-        replay.finish()
+        streams.finish()
+        replay.write_out()
     feed.report_totals()
     replay.require_points()
     if report and replay.recording:
@@ -54,29 +54,23 @@ def replay_file(
 
 
 class _Replay:
-    def __init__(self, file: str, output: Output, events: BinaryIO | None, recorded: bool) -> None:
-        self._file = file
+    def __init__(
+        self,
+        choice: HistoryChoice,
+        streams: Mapping[str, Stream],
+        output: Output,
+        events: BinaryIO | None,
+        recorded: bool,
+    ) -> None:
+        self._file = choice.name
+        self._from_service = bool(choice.service)
         self._output = output
         self._events = events
         self._recorded = recorded
-        self._streams: dict[str, Stream] = {}
+        self._streams = streams
         self._printed = False
         self._phase1_failed = False
         self.recording: Recording | None = None
-
-    def take(self, routed: Routed) -> None:
-        room = Slice()
-        for spec, arrivals in routed.items():
-            stream = self._streams.get(spec.name) or self._new_stream(spec)
-            left: dict[Stream, Sequence[Arrival]] = {stream: arrivals}
-            while left := Stream.take_all(left, self._output, 0.0, room):
-                self.write_out()
-                room = Slice()
-
-    def finish(self) -> None:
-        for stream in self._streams.values():
-            stream.finish(self._output)
-        self.write_out()
 
     def write_out(self) -> None:
         output = self._output
@@ -86,10 +80,10 @@ class _Replay:
             if self._events:
                 self._events.write(msgspec.json.encode(event) + b"\n")
         for charted in output.points:
-            _print_points(charted, header=not self._printed)
+            _print_points(charted, self._is_timed(charted.spec), header=not self._printed)
             self._printed = True
-        if self.recording:
-            self.recording.add(output)
+        if self._recorded and self._streams:
+            self._record()
         output.charted.clear()
         output.events.clear()
         output.learned.clear()
@@ -112,21 +106,22 @@ class _Replay:
             "`phase1.samples`, or give the stream a `baseline`."
         )
 
-    def _new_stream(self, spec: Spec) -> Stream:
-        if len(self._streams) >= spec.config.max_streams:
-            raise UserError(f"{self._file}: holds over `max_streams` streams. Check `split_by`.")
-        if self._recorded and self._streams:
+    def _is_timed(self, spec: Spec) -> bool:
+        return spec.config.has_time or self._from_service
+
+    def _record(self) -> None:
+        first, *others = self._streams.values()
+        if others:
             raise UserError(
-                f"{self._file}: holds several streams, such as {spec.name}, and a report is of "
-                "one. Choose it with --stream."
+                f"{self._file}: holds several streams, such as {others[0].spec.name}, and a report "
+                "is of one. Choose it with --stream."
             )
-        if self._recorded:
-            self.recording = Recording(spec.name, spec.config.has_time, spec.config)
-        self._streams[spec.name] = Stream(spec)
-        return self._streams[spec.name]
+        spec = first.spec
+        self.recording = self.recording or Recording(spec.name, self._is_timed(spec), spec.config)
+        self.recording.add(self._output)
 
 
-def _print_points(charted: Charted, header: bool) -> None:
+def _print_points(charted: Charted, timed: bool, header: bool) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     columns = charted.columns()
     labels = _labels(charted)
@@ -135,7 +130,7 @@ def _print_points(charted: Charted, header: bool) -> None:
     times = charted.samples.times.tolist()
     names = [_as_text(charted.spec.name)] * len(times)
     cells = ([value if value == value else "" for value in c.tolist()] for c in columns.values())
-    moments = map(format_time, times) if charted.spec.config.has_time else times
+    moments = map(format_time, times) if timed else times
     alarms = charted.points.alarm.astype(int).tolist()
     writer.writerows(zip(moments, names, *cells, alarms, *labels.values(), strict=True))
 

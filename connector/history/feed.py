@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..broker.connect import connect
 from ..config.model import Config
+from ..config.stream import StreamConfig
 from ..decode.readings import TIME, Arrival
 from ..errors import InvalidMessage, UserError
 from ..files.configured import load_baselines
@@ -43,6 +44,16 @@ class Feed:
         self.catalog = Catalog(self._config, self._baselines)
         self.rows = 0
         self.skipped = 0
+        self._from_kafka = False
+
+    @property
+    def stream_config(self) -> StreamConfig:
+        return self._config.streams[self.entry]
+
+    @property
+    def timed(self) -> bool:
+        """Whether its samples have times, and not row numbers. Ask once the source is chosen."""
+        return self._from_kafka or self.stream_config.has_time
 
     def settle(self, **changes: object) -> None:
         """Override keys of the stream's config with those that suit this source."""
@@ -80,6 +91,10 @@ class Feed:
 
     def kafka(self, since: int, finished: Callable[[], bool]) -> Iterator[Routed]:
         """The topic's readings from the time `since`, until its end or until `finished()`."""
+        self._from_kafka = True
+        return self._kafka_batches(since, finished)
+
+    def _kafka_batches(self, since: int, finished: Callable[[], bool]) -> Iterator[Routed]:
         from .sources.kafka import entry_partitions, routed_batches, starts_since
 
         topics = self._config.streams[self.entry].topics

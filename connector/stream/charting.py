@@ -7,12 +7,11 @@ import msgspec
 
 from driftline import core
 
-from ..broker.client import Partition
 from .announced import Acceptance, Announced
 from .centring import for_chart
 from .chart import StreamChart
 from .events import Condition, TimedEvent
-from .history import Fitter, Phase1Samples
+from .history import Phase1Samples
 from .liveness import Liveness
 from .machine.items import (
     Item,
@@ -28,6 +27,7 @@ from .machine.pace import PaceStage
 from .machine.stages import Stages
 from .mode_set import ModeSet
 from .output import Output
+from .periods import Exclusion, Periods
 from .runs import Runs
 from .sampler import Sampler
 from .samples import sample_bytes
@@ -49,6 +49,7 @@ class Charting:
 
     __slots__ = (
         "_accepted_at",
+        "_exclusion",
         "_pace",
         "_queue",
         "_sensors",
@@ -60,12 +61,17 @@ class Charting:
     )
 
     def __init__(
-        self, spec: Spec, sampler: Sampler, source: Partition | None, fitter: Fitter, now: float
+        self,
+        spec: Spec,
+        sampler: Sampler,
+        modes: ModeSet,
+        timed: bool,
+        now: float,
+        left_out: Periods,
     ) -> None:
-        timed = bool(spec.config.has_time or source)
         self.announced = Announced(spec.name)  # which is saved apart, with each event
         self.liveness = Liveness(spec.config, now)
-        self.modes = ModeSet(spec, source, fitter)
+        self.modes = modes
         watches_pace = spec.config.has_time and not spec.config.cycle
         self._pace = PaceStage(spec.settings.fleet) if watches_pace else None
         self._stages = Stages.if_needed(spec, sampler, timed, self._pace)
@@ -73,6 +79,7 @@ class Charting:
         self._sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
         self._sensors.use(self.modes.present.events, spec.config.unwatched)
         self._unscored = Unscored()
+        self._exclusion = Exclusion(left_out) if left_out else None
         self._accepted_at = 0  # the time of the event of the last state that an operator accepted
 
     @property
@@ -191,7 +198,7 @@ class Charting:
         if self._queue or (mode.chart and mode.room is not None):
             return _ALONE
         if mode.chart is None:
-            return _LEARN
+            return _ALONE if self._exclusion else _LEARN
         if self.announced.acceptances and self._acceptances_due():
             return _ALONE
         return mode.chart.group
@@ -245,17 +252,26 @@ class Charting:
         if room is None:
             self._chart_between_acceptances(stretch, output)
             return None
-        taken = stretch.part(0, room)
+        if self._exclusion and mode.chart is None:
+            taken, rest = self._exclusion.split(stretch, room)
+        else:
+            taken = stretch.part(0, room)
+            rest = stretch.part(room) if stretch.size > room else None
+        if taken:
+            self._learn_from(taken, output)
+        return rest
+
+    def _learn_from(self, stretch: Stretch, output: Output) -> None:
+        mode = self.modes.present
         if mode.chart:
             first = len(output.charted)
-            self._chart_between_acceptances(taken, output)
+            self._chart_between_acceptances(stretch, output)
             for charted in output.charted[first:]:
                 mode.note_charted(charted.of(0))
         else:
-            mode.history.add_cycles(taken.cycles)
-            Phase1Samples.add_all([mode.history], Runs.single(taken.samples))
+            mode.history.add_cycles(stretch.cycles)
+            Phase1Samples.add_all([mode.history], Runs.single(stretch.samples))
         self._end_phase1(output)
-        return stretch.part(room) if stretch.size > room else None
 
     def _note_mode(self) -> None:
         present = self.modes.present

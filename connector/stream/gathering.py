@@ -11,6 +11,7 @@ from ..errors import UserError
 from .machine.items import Item, ModeChange, Notice
 from .machine.stages import Stages
 from .output import Output
+from .periods import NO_PERIODS, Exclusion, Periods
 from .sampler import in_slices, new_sampler
 from .samples import SampleQueue, Samples
 from .spec import Spec
@@ -30,15 +31,21 @@ class Gathering:
     """It keeps what lies in a span of time. A stream without `mode` has the one mode None."""
 
     def __init__(
-        self, spec: Spec, span: tuple[int, int], timed: bool, enough: float = math.inf
+        self,
+        spec: Spec,
+        span: tuple[int, int],
+        timed: bool,
+        enough: float = math.inf,
+        left_out: Periods = NO_PERIODS,
     ) -> None:
-        """A mode that has `enough` samples is given no more."""
+        """A mode that has `enough` samples is given no more. `left_out` become gaps."""
         self.spec = spec
         self.modes: dict[str | None, ModeHistory] = {}
         self.notices: list[Notice] = []  # such as of its stops
         self.passed = False  # whether the samples have gone beyond the span
         self._span = span
         self._enough = enough
+        self.exclusion = Exclusion(left_out)
         self._sampler = new_sampler(spec)
         self._stages = Stages.if_needed(spec, self._sampler, timed)
         self._mode: str | None = None
@@ -64,9 +71,16 @@ class Gathering:
             if isinstance(item, ModeChange):
                 self._mode = item.mode
             elif isinstance(item, Stretch):
-                self._keep(item)
+                self._take_stretch(item)
             elif isinstance(item, Notice) and self._span[0] <= item.time < self._span[1]:
                 self.notices.append(item)
+
+    def _take_stretch(self, stretch: Stretch) -> None:
+        rest = stretch if stretch.size else None
+        while rest:
+            kept, rest = self.exclusion.split(rest)
+            if kept:
+                self._keep(kept)
 
     def _keep(self, stretch: Stretch) -> None:
         since, until = self._span

@@ -48,9 +48,8 @@ class Mode:
         "tuning",
     )
 
-    def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter) -> None:
+    def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter, timed: bool) -> None:
         """`spec` is the stream's, with this mode's settings."""
-        timed = bool(spec.config.has_time or source)
         self.spec = spec
         self.events = EventFactory(spec.name, spec.tags, source, timed, spec.mode)
         self.history = (Phase1Cycles if spec.config.cycle else Phase1Samples)(

@@ -41,16 +41,20 @@ class ModeIndex(msgspec.Struct):
 
 
 class ModeSet:
-    __slots__ = ("_fitter", "_known", "_resting", "_source", "_spec", "present")
+    __slots__ = ("_fitter", "_known", "_resting", "_source", "_spec", "_timed", "present")
 
-    def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter) -> None:
+    def __init__(self, spec: Spec, source: Partition | None, fitter: Fitter, timed: bool) -> None:
         self._spec = spec
         self._source = source
         self._fitter = fitter
+        self._timed = timed
         self._known: dict[str, Mode] = {}
         self._resting: dict[str, Sections] = {}
         # With the key `mode`, this one has no name, and only stands in until a sample names one.
-        self.present = Mode(spec, source, fitter)
+        self.present = self._new_mode(spec)
+
+    def _new_mode(self, spec: Spec) -> Mode:
+        return Mode(spec, self._source, self._fitter, self._timed)
 
     @property
     def in_new_mode(self) -> bool:
@@ -148,10 +152,10 @@ class ModeSet:
 
     def _switch(self, name: str | None) -> None:
         if name is None:
-            self.present = Mode(self._spec, self._source, self._fitter)
+            self.present = self._new_mode(self._spec)
             return
         if name not in self._known:
-            self._known[name] = Mode(self._spec.in_mode(name), self._source, self._fitter)
+            self._known[name] = self._new_mode(self._spec.in_mode(name))
         self.present = self._known[name]
         self._resting.pop(name, None)
 

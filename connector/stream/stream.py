@@ -14,8 +14,10 @@ from .events import StreamEvent
 from .history import Fitter, fit_at_once
 from .liveness import Liveness, PartitionView
 from .mode import Mode, Phase
+from .mode_set import ModeSet
 from .orders import Command, Refusal, Shelf, check_acceptable, check_alarm
 from .output import Output, Rejected
+from .periods import NO_PERIODS, Periods
 from .reader import Reader
 from .runs import Runs
 from .sampler import Arrivals, Sampled, new_sampler, sample_all
@@ -39,12 +41,21 @@ class Stream:
         source: Partition | None = None,
         fitter: Fitter = fit_at_once,
         now: float = 0.0,
+        *,
+        timed: bool = False,
+        left_out: Periods = NO_PERIODS,
     ) -> None:
+        """With `timed`, readings without a `source` have times of arrival, and not row numbers.
+
+        Phase I learns nothing from the periods in `left_out`. Later ones are charted as usual.
+        """
+        timed = bool(timed or source or spec.config.has_time)
         self.spec = spec
         self._offset = -1
         self._reader = spec.settings.reader
         self._sampler = new_sampler(spec)
-        self._charting = Charting(spec, self._sampler, source, fitter, now)
+        modes = ModeSet(spec, source, fitter, timed)
+        self._charting = Charting(spec, self._sampler, modes, timed, now, left_out)
 
     @property
     def announced(self) -> Announced:

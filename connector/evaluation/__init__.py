@@ -1,0 +1,1 @@
+"""Judging a chart against a plant's known incidents."""
