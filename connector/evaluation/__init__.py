@@ -1,1 +1,1 @@
-"""Judging a chart against a plant's known incidents."""
+"""Judges charts against a plant's own incidents: what they catch, how early, and at what cost."""
