@@ -171,6 +171,13 @@ def evaluate(
         list[str] | None,
         Option("--try", metavar="KEY=VALUE", help="Compare with this change. Repeat for more."),
     ] = None,
+    lead: Annotated[
+        str | None,
+        Option(help="How early an alarm may be and still catch an incident: samples, or a time."),
+    ] = None,
+    aftermath: Annotated[
+        str | None, Option(help="How long after an incident is not yet normal: samples, or a time.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
     report: Report = None,
 ) -> None:
@@ -179,7 +186,17 @@ def evaluate(
     from .history_choice import HistoryChoice
 
     choice = HistoryChoice(files or [], service, since, until, measurement)
-    evaluate_config(config, choice, stream, incidents, tries or [], as_json, report)
+    evaluate_config(
+        config,
+        choice,
+        stream,
+        incidents,
+        tries or [],
+        as_json,
+        report,
+        lead=lead,
+        aftermath=aftermath,
+    )
 
 
 @app.command()

@@ -1,5 +1,7 @@
 """Getting started on a real topic, compressed topics, and line protocol through real InfluxDB."""
 
+import time
+
 import kafka
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +10,7 @@ from driftline.connector.config.services import InfluxConfig
 from driftline.connector.config.tags import check_tag
 from driftline.connector.decode.formats import line_protocol
 from driftline.connector.decode.readings import TIME, Options
+from driftline.connector.decode.times import TimeReader
 from driftline.connector.influx.client import InfluxSink
 from driftline.connector.influx.lines import series
 from tests.integration.two_lines import DATA, LINE
@@ -49,7 +52,7 @@ def test_init_and_check_connect_on_a_kepware_topic(plant, cli, monkeypatch):
     assert "300 are rejected as no_values: it has none of a. It has timestamp" in done.out
 
 
-def test_fit_gives_one_baseline_from_a_file_a_topic_and_influxdb(plant, cli):
+def test_fit_and_replay_give_the_same_from_a_file_a_topic_and_influxdb(plant, cli):
     plant.configure({"m": {"topic": "in", **LINE, "split_by": "machine", "chart": {"arl": 100}}})
     messages = [{**m, "machine": name} for name, data in DATA.items() for m in data[:600]]
     plant.create("in")
@@ -66,6 +69,25 @@ def test_fit_gives_one_baseline_from_a_file_a_topic_and_influxdb(plant, cli):
         assert "The history of 480 samples" in done.out, done.err
         found.add((plant.folder / "b.yaml").read_text())
     assert len(found) == 1
+    printed = set()
+    for source in ([file], ["--from", "kafka"], ["--from", "influxdb", "--measurement", "raw"]):
+        done = cli("replay", plant.config, *source, *span[:4])
+        assert ",m/two," in done.out, done.err
+        assert "T00:08:59" in done.out
+        assert "T00:09:00" not in done.out
+        printed.add(frozenset(done.out.splitlines()))
+    assert len(printed) == 1
+
+
+def test_replay_from_kafka_takes_its_times_where_the_samples_have_none(plant, cli):
+    keys = {"topic": "in", "variables": ["a", "b"], "phase1": {"samples": 200}}
+    plant.configure({"m": {**keys, "chart": {"method": "paper"}}})
+    plant.create("in")
+    plant.send("in", [{"a": m["a"], "b": m["b"]} for m in MESSAGES[:300]])
+    done = cli("replay", plant.config, "--from", "kafka", "--since", "1h")
+    times = [TimeReader().read(row.split(",")[0]) for row in done.out.splitlines()[1:]]
+    assert len(set(times)) == 100, done.err
+    assert abs(times[0] / 1e9 - time.time()) < 600
 
 
 def test_any_tag_text_comes_back_from_influxdb_or_is_refused_with_its_cause(plant):
