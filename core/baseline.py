@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .advice import AFTER_LASTING_CHANGE, after_failed_back_test
 from .arrays import Flags, Floats
 from .conditions.model import Conditions
 from .cycles.model import CycleModel
@@ -15,7 +16,9 @@ from .residual_limits import RESIDUAL_CHARTS, ResidualLimits, residual_charts
 from .settings import Settings
 from .stats.covariance import target_covariance, target_mean
 
-WILD_VALUES = "wild_values"  # the kind of finding that the verdict repeats
+# The kinds of finding that the verdict repeats.
+LASTING_CHANGE = "lasting_change"
+WILD_VALUES = "wild_values"
 
 
 # The fields that hold each chart's lower limit, centre and upper limit.
@@ -279,26 +282,46 @@ class Baseline(Settings):
         return replace(self, **changes)
 
     @property
+    def doubt(self) -> str | None:
+        """Why the history may not stand for normal running, in one sentence. None if it may.
+
+        While there is a doubt, a chart without alarms proves little, so show this first.
+        """
+        if changed := self._variables_of(LASTING_CHANGE):
+            cause = (
+                f"it holds a lasting change in {listed(changed)}, so the chart may have learned a "
+                "fault as normal"
+            )
+        elif self.back_test and self.back_test.failed:
+            share = self.back_test.share
+            cause = f"in a back-test, the chart was in alarm on {share:.0%} of its later rows"
+        else:
+            return None
+        return f"Phase I is doubtful: {cause}."
+
+    @property
+    def advice(self) -> str | None:
+        """What to do about the `doubt`, if there is one."""
+        if self.doubt is None:
+            return None
+        if self._variables_of(LASTING_CHANGE):
+            return AFTER_LASTING_CHANGE
+        return after_failed_back_test(self)
+
+    @property
     def verdict(self) -> str:
-        """Whether the history makes a sound baseline, in plain words."""
-        for finding in self.findings:
-            if finding.kind == WILD_VALUES:
-                names = listed(finding.variables)
-                return f"{self._soundness} Wild values of {names} were left out."
+        """Whether the history makes a sound baseline, in plain words. Any doubt comes first."""
+        if wild := self._variables_of(WILD_VALUES):
+            return f"{self._soundness} Wild values of {listed(wild)} were left out."
         return self._soundness
+
+    def _variables_of(self, kind: str) -> tuple[str, ...]:
+        return next((found.variables for found in self.findings if found.kind == kind), ())
 
     @property
     def _soundness(self) -> str:
-        if self.back_test and self.back_test.failed:
-            remedy = "name any weather, load or set point under `given`"
-            if not self.traits.joint:
-                remedy = f"name any recipe under `mode`, and {remedy}"
-            elif not self.traits.follows:
-                remedy = f"set `method: adaptive`, and {remedy}"
-            return (
-                f"This chart does not suit the process: in a back-test it was in alarm on "
-                f"{self.back_test.share:.0%} of the later rows. To mend that, {remedy}."
-            )
+        if self.doubt:
+            return f"{self.doubt} {self.advice}"
         if not self.findings:
             return f"The history of {self.samples:,} samples makes a sound baseline."
         count = len(self.findings)

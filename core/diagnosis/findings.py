@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..arrays import Floats
-from ..baseline import WILD_VALUES, Baseline, Finding
+from ..baseline import LASTING_CHANGE, WILD_VALUES, Baseline, Finding
 from ..errors import listed
+from ..fitting.changes import lasting_changes
 from ..fitting.screening import runs, wandering
 from ..stats.covariance import ABOVE_FLOOR, correlation
 from ..stats.series import autocovariances, independent_rows
@@ -17,22 +18,29 @@ _RISK = 1e-3  # of a finding that a sound history is off its target, for each ki
 _MOST_LISTED = 12  # rows or values, so that a finding stays a few lines long
 
 
+def lasting_change(
+    rows: Floats, places: NDArray[np.intp], names: tuple[str, ...]
+) -> Iterator[Finding]:
+    """`places` are the rows' own in the whole history. The verdict says what to do."""
+    changes = lasting_changes(rows)
+    parts = []
+    for change in changes:
+        way = "rose" if change.size > 0 else "fell"
+        until = "" if change.end is None else f" until row {places[change.end] + 1:,}"
+        parts.append(
+            f"{names[change.column]} {way} by {abs(change.size):.3g} from about row "
+            f"{places[change.row] + 1:,}{until}"
+        )
+    if changes:
+        which = tuple(names[change.column] for change in changes)
+        yield Finding(LASTING_CHANGE, which, f"The level changed abruptly: {listed(parts, 4)}.")
+
+
 def back_test(baseline: Baseline) -> Iterator[Finding]:
     if (test := baseline.back_test) is None:
         return
-    if test.failed:
-        remedy = (
-            "Use a longer history, which holds every mode of running."
-            if baseline.traits.follows or not baseline.traits.joint
-            else "A process that moves by itself needs `method: adaptive`."
-        )
-        yield Finding(
-            "back_test",
-            (),
-            f"{test.summary} That is far more than was asked for. {remedy} If the weather, the "
-            "load or a set point moves it, name that under `given`. If those rows held a real "
-            "fault, leave them out.",
-        )
+    if test.failed:  # the verdict says what to do
+        yield Finding("back_test", (), f"{test.summary} That is far more than was asked for.")
     if test.unseen > 0.2 * (test.tested + test.unseen):
         yield Finding(
             "unseen_conditions",
@@ -120,7 +128,8 @@ def outliers(flags: NDArray[np.bool_], excluded: bool) -> Iterator[Finding]:
             "They were left out."
             if excluded
             else "Outliers widen the limits and hide faults. If they had a cause that is not "
-            "normal running, set `exclude_outliers: true` to leave them out."
+            "normal running, leave them out with `driftline fit --exclude FROM/TO`, or set "
+            "`exclude_outliers: true`."
         )
         yield Finding("outliers", (), f"The history holds {rows}: {_places(flags)}. {remedy}")
 
@@ -147,7 +156,7 @@ def weaknesses(rows: Floats, readings: Floats, baseline: Baseline) -> Iterator[F
             "short_for_variables",
             (),
             f"The history is too short for {p} variable{'s' * (p > 1)}, so the limits are wide "
-            f"and uncertain. Use at least {needed:,} rows.",
+            f"and uncertain. Use at least {needed:,} rows of normal running.",
         )
     wanders = wandering(rows) & steady
     if wanders.any():
@@ -155,9 +164,10 @@ def weaknesses(rows: Floats, readings: Floats, baseline: Baseline) -> Iterator[F
         yield Finding(
             "wanders",
             which,
-            f"The level of {listed(which)} wanders, and the history cannot pin it down, so expect "
-            "false alarms. Use a longer history, or `method: adaptive`. If the level does not "
-            "matter, set `difference: auto`, or list such variables under `difference`.",
+            f"The level of {listed(which)} wanders, and the history cannot pin it down. That can "
+            "bring false alarms, which `driftline evaluate` counts. If it does, use a longer "
+            "history of normal running, or try `method: adaptive`, or list under `difference` "
+            "the variables whose level does not matter.",
         )
     worth = independent_rows(rows)
     if (slow := (worth < 30) & (worth < n / 3) & ~wanders & steady).any():
@@ -167,7 +177,7 @@ def weaknesses(rows: Floats, readings: Floats, baseline: Baseline) -> Iterator[F
             which,
             f"The history is too short for the autocorrelation of {listed(which)}: it is worth "
             f"about {worth[slow].min():.0f} independent rows. Use at least "
-            f"{round(n * 50 / worth[slow].min(), -2):,.0f} rows.",
+            f"{round(n * 50 / worth[slow].min(), -2):,.0f} rows of normal running.",
         )
     if baseline.arl > 50 * n:
         yield Finding(
@@ -175,7 +185,7 @@ def weaknesses(rows: Floats, readings: Floats, baseline: Baseline) -> Iterator[F
             (),
             f"One false alarm in {baseline.arl:,.0f} samples goes far beyond a history of {n:,}, "
             "which is too short to show rare but normal events. Expect more false alarms than "
-            f"that, or use at least {baseline.arl / 50:,.0f} rows.",
+            f"that, or use at least {baseline.arl / 50:,.0f} rows of normal running.",
         )
     if (coarse := np.array([_coarse(column) for column in readings.T])).any():
         which = _named(names, coarse)
@@ -194,7 +204,8 @@ def weaknesses(rows: Floats, readings: Floats, baseline: Baseline) -> Iterator[F
             "msse",
             _named(names, far),
             f"MSSE is far from 1 ({listed(parts, 4)}): the size of the forecast errors changed "
-            "during the history. Choose a stretch of steady running.",
+            "during the history. If some of it was not normal running, leave that out with "
+            "`driftline fit --exclude FROM/TO`.",
         )
 
 

@@ -35,6 +35,7 @@ class History:
     keeps_last_row: bool  # whether that is the last of the whole history
     after_gap: Flags  # for `rows`
     outlying: NDArray[np.bool_]  # for each row of the whole history
+    places: NDArray[np.intp]  # of `rows` in the whole history
 
     @classmethod
     def prepare(
@@ -83,6 +84,7 @@ class History:
             keeps_last_row=bool(kept[-1] == len(raw) - 1),
             after_gap=gaps,
             outlying=flags,
+            places=kept,
         )
 
     @cached_property

@@ -185,6 +185,7 @@ def _with_findings(
 ) -> Baseline:
     joint = baseline.traits.joint
     found = (
+        *findings.lasting_change(prepared.rows, prepared.places, baseline.watched),
         *findings.back_test(baseline),
         *findings.wild_values(raw, baseline.names, wild),
         *baseline.findings,

@@ -50,7 +50,8 @@ def test_out_of_control_rows_are_listed_and_can_be_left_out():
     kept, cleaned = (fit(rows, arl=300, exclude_outliers=choice) for choice in (False, True))
     assert kept.outliers == cleaned.outliers
     assert np.ravel(kept.outliers) == pytest.approx([700, 799, 1500, 1500], abs=12)
-    assert "1501" in kept.findings[0].message
+    assert "1501" in {finding.kind: finding for finding in kept.findings}["outliers"].message
+    assert (bool(kept.doubt), cleaned.doubt) == (True, None)
     assert cleaned.covariance == pytest.approx(V, abs=0.15)
     assert kept.covariance[0, 0] > 1.5
 
@@ -75,7 +76,7 @@ def test_the_verdict_leads_with_a_failed_back_test_and_its_remedy():
     fixed, adaptive = fit(moving, NAMES), fit(moving, NAMES, method="adaptive")
     assert fixed.back_test.share > 0.3
     assert fixed.findings[0].kind == "back_test"
-    assert fixed.verdict.startswith("This chart does not suit")
+    assert fixed.verdict.startswith("Phase I is doubtful: in a back-test")
     assert "`method: adaptive`" in fixed.verdict
     assert not adaptive.back_test.failed
 

@@ -29,7 +29,7 @@ def verdict(cli, tmp_path):
 def test_a_failed_back_test_comes_first_with_its_remedy(verdict):
     warming = np.outer(10 * np.linspace(0, 1, len(HISTORY)) ** 4, [1, 0, 0])
     text = verdict(HISTORY + warming, {"given": "ambient"})
-    assert text.startswith("This chart does not suit the process")
+    assert text.startswith("Phase I is doubtful: in a back-test")
     assert "`method: adaptive`" in text
     assert "passed" not in text
 
