@@ -18,6 +18,8 @@ from ..config.stream import StreamConfig
 from ..decode.times import format_time
 from ..errors import UserError
 from ..files.baselines import Loaded, write_baseline
+from ..files.configured import StreamFiles, templates_of
+from ..files.template import PathTemplate
 from ..state import chunks, records
 from ..state.announcements import read_announced
 from ..state.control import Control
@@ -50,6 +52,7 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
                 print(f"{stream}: {_summary(config, control, stream, snapshot, stored, until)}")
                 heard = format_time(int(snapshot.heard_at) * 10**9)
                 print(f"  {source}, up to offset {snapshot.offset}; last heard {heard}")
+                _print_own_file(config, stream)
                 if len(present) == 1:
                     _export(stream, learned_baselines(snapshot, stored.chunks), out)
             _print_displaced(config, stream, stored)
@@ -61,6 +64,25 @@ def show_state(path: Path, name: str | None, out: Path | None) -> None:
     for entry in [name] if name else config.streams:
         if not any(stream == entry or stream.startswith(f"{entry}/") for stream in saved):
             print(f"{entry}: {_unsaved(config, control, entry)}")
+            _print_own_file(config, entry)
+
+
+def _print_own_file(config: Config, name: str) -> None:
+    """What `{stream}` finds for the stream on this machine."""
+    entry, values = config.entry_of(name) or ("", ())
+    stream = config.streams.get(entry)
+    if stream is None or len(values) != len(stream.split_by):
+        return
+    stream = stream.of_stream(name[len(entry) + 1 :])
+    if not (templates := templates_of(stream)):
+        return
+    found = StreamFiles(stream, None).find(name)
+    if found.fault:
+        print(f"  its baseline file cannot be used: {found.fault}")
+    elif found.paths:
+        print(f"  baseline file: {', '.join(map(str, found.paths))}")
+    else:
+        print(f"  has no baseline file {templates[0].usual(name)}, so it learns its own baseline")
 
 
 def _unsaved(config: Config, control: Control, name: str) -> str:
@@ -74,6 +96,8 @@ def _export(stream: str, baseline: Loaded | None, out: Path | None) -> None:
     if baseline:
         print_baselines(baseline)
     if baseline and out:
+        if template := PathTemplate.of(out):
+            out = template.allot([stream])[stream]
         write_baseline(baseline, out)
         print(f"Wrote {out}.")
     elif out:

@@ -36,7 +36,10 @@ class StreamConfig(Source):
     tags: dict[TagName, TagText] = Field(default={}, description="Added to every point and event.")
     target: Target = Field(default_factory=Target, description="Left out: learned in Phase I.")
     phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
-    baseline: File | None = Field(default=None, description="A file written by `driftline fit`.")
+    baseline: File | None = Field(
+        default=None,
+        description="A file written by `driftline fit`. `{stream}` stands for the name of each stream.",
+    )
     chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
     stale_after: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None, description="Send `stale` after this long without a message."

@@ -15,8 +15,8 @@ from ..broker.connect import connect
 from ..config.load import load_config
 from ..config.stream import StreamConfig
 from ..errors import UserError
-from ..files.configured import load_baselines
 from ..logs import configure_logs
+from ..routing.catalog import Catalog
 from .conditions import under_conditions
 from .lines import Fault, flat_json, simulate
 
@@ -24,11 +24,9 @@ from .lines import Fault, flat_json, simulate
 def publish_simulated(path: Path, rate: float, count: int | None) -> None:
     config = load_config(path, services=["kafka"])
     configure_logs()
-    baselines = {
-        name: one for name, one in load_baselines(config).items() if isinstance(one, Baseline)
-    }
+    catalog = Catalog(config)
     lines = [
-        (name, stream, _samples(name, stream, baselines.get(name), seed))
+        (name, stream, _samples(name, stream, catalog.stream(name).baseline, seed))
         for seed, (name, stream) in enumerate(config.streams.items())
     ]
     with closing(connect(config.service_kafka(), transactions=False)) as client:

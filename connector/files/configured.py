@@ -1,8 +1,10 @@
 """The baseline files that a config names: reading them, and checking them against it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +14,89 @@ from ..config.model import Config
 from ..config.stream import StreamConfig
 from ..errors import UserError
 from .baselines import Loaded, read_file
+from .template import PathTemplate
 
 
-def load_baselines(config: Config) -> dict[str, Loaded]:
+class Found(NamedTuple):
+    """What `{stream}` finds for one stream."""
+
+    loaded: Loaded | None
+    paths: list[Path]  # of the stream's own files
+    fault: str | None = None  # why they cannot be used
+
+
+@dataclass(frozen=True)
+class StreamFiles:
+    """The baselines of an entry whose `baseline` has `{stream}`. Each is read when asked for."""
+
+    config: StreamConfig
+    shared: Loaded | None  # from any plain paths under `modes`; it serves a stream with no file
+
+    def find(self, name: str) -> Found:
+        """A file that cannot be used raises nothing, since the other streams must go on."""
+        paths: dict[Path, None] = {}
+
+        def locate(template: PathTemplate) -> Path | None:
+            if path := template.find(name):
+                paths[path] = None
+            return path
+
+        try:
+            own = _with_paths(self.config, locate)
+            loaded = _load(name, own, cache(read_file)) if paths else self.shared
+        except UserError as error:
+            return Found(self.shared, list(paths), str(error))
+        except OSError as error:
+            return Found(self.shared, list(paths), f"{error.filename}: {error.strerror}.")
+        return Found(loaded, list(paths))
+
+    def find_and_log(self, name: str) -> Found:
+        found = self.find(name)
+        if found.fault:
+            _warn(name, f"its baseline file cannot be used: {found.fault}")
+        elif not found.paths:
+            path = templates_of(self.config)[0].usual(name)
+            _warn(name, f"has no baseline file {path}, so it learns its own baseline.")
+        return found
+
+
+def load_baselines(config: Config) -> dict[str, Loaded | StreamFiles]:
     """What each stream that names a file starts from. With `mode`, that is a baseline by mode."""
     read = cache(read_file)
-    found: dict[str, Loaded] = {}
+    found: dict[str, Loaded | StreamFiles] = {}
     problems = []
     for name, stream in config.named():
         try:
-            if loaded := _of_modes(name, stream, read) if stream.mode else _own(name, stream, read):
+            if templates_of(stream):
+                plain = _with_paths(stream, lambda _: None)
+                found[name] = StreamFiles(stream, _load(name, plain, read))
+            elif loaded := _load(name, stream, read):
                 found[name] = loaded
         except UserError as error:
             problems.append(f"streams.{name}.baseline: {error}")
     if problems:
         raise UserError("\n".join(problems))
     return found
+
+
+def templates_of(stream: StreamConfig) -> list[PathTemplate]:
+    """The paths with `{stream}` that the stream and its modes name, the stream's first."""
+    paths = dict.fromkeys(own.baseline for own in (stream, *stream.modes.values()))
+    return [template for path in paths if (template := PathTemplate.of(path))]
+
+
+def _with_paths(
+    stream: StreamConfig, locate: Callable[[PathTemplate], Path | None]
+) -> StreamConfig:
+    """A copy in which each path with `{stream}` is replaced by what `locate` gives for it."""
+    template = PathTemplate.of(stream.baseline)
+    modes = {mode: _with_paths(own, locate) for mode, own in stream.modes.items()}
+    path = locate(template) if template else stream.baseline
+    return stream.model_copy(update={"baseline": path, "modes": modes})
+
+
+def _load(name: str, stream: StreamConfig, read: Callable[[Path], Loaded]) -> Loaded | None:
+    return (_of_modes(name, stream, read) if stream.mode else _own(name, stream, read)) or None
 
 
 def _own(name: str, stream: StreamConfig, read: Callable[[Path], Loaded]) -> Baseline | None:

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 from copy import copy
+from functools import lru_cache
 
 import msgspec
 
@@ -13,11 +14,12 @@ from ..config.tags import check_tag
 from ..decode.formats import format_named
 from ..decode.readings import Decoder, Options
 from ..files.baselines import Loaded
-from ..files.configured import load_baselines
+from ..files.configured import StreamFiles, load_baselines
 from ..stream.spec import Spec, StreamSettings
 
 _REPARTITION = ".repartition"
 _LONGEST_TOPIC = 249  # characters, which is Kafka's limit
+_MOST_REMEMBERED = 200_000  # streams whose own files have been looked for
 
 
 class Route(msgspec.Struct, frozen=True):
@@ -36,11 +38,25 @@ class Route(msgspec.Struct, frozen=True):
 
 
 class Catalog:
-    def __init__(self, config: Config, baselines: Mapping[str, Loaded] | None = None) -> None:
-        """Raises `UserError` for a baseline file that cannot be used."""
+    def __init__(
+        self, config: Config, baselines: Mapping[str, Loaded | StreamFiles] | None = None
+    ) -> None:
+        """Raises `UserError` for a baseline file that cannot be used.
+
+        A file that is named with `{stream}` is read only when its stream is first asked for, and
+        any fault of it is in that stream's settings.
+        """
         self.config = config
         baselines = load_baselines(config) if baselines is None else baselines
-        self._settings = {name: _settings(c, baselines.get(name)) for name, c in config.named()}
+        self._settings: dict[str, StreamSettings] = {}
+        self._files: dict[str, StreamFiles] = {}
+        for key, own in config.named():
+            loaded = baselines.get(key)
+            if isinstance(loaded, StreamFiles):
+                self._files[key] = loaded
+                loaded = loaded.shared
+            self._settings[key] = _settings(own, loaded)
+        self._own_settings = lru_cache(_MOST_REMEMBERED)(self._read_own_settings)
         self._decoders: dict[Options, Decoder] = {}
         streams = config.streams.items()
         self._set_routes({n: Route(c.topic, c.topic_pattern, c.repartition) for n, c in streams})
@@ -81,7 +97,8 @@ class Catalog:
         for text in (*values, name) if values else ():
             check_tag(text)
         override = self.config.streams[entry].override_key("/".join(parts))
-        settings = self._settings[f"{entry}/{override}" if override else entry]
+        key = f"{entry}/{override}" if override else entry
+        settings = self._own_settings(key, name) if key in self._files else self._settings[key]
         tags = settings.config.tags | dict(zip(settings.config.split_by, values, strict=False))
         return Spec(name, entry, values, tags, settings)
 
@@ -103,6 +120,13 @@ class Catalog:
         if options not in self._decoders:
             self._decoders[options] = format_named(options.format).decoder(options)
         return self._decoders[options]
+
+    def _read_own_settings(self, key: str, name: str) -> StreamSettings:
+        shared = self._settings[key]
+        found = self._files[key].find_and_log(name)
+        if found.paths or found.fault:
+            return _settings(shared.config, found.loaded, found.fault)
+        return shared
 
     def _set_routes(self, routes: dict[str, Route]) -> None:
         self.routes = routes
@@ -139,7 +163,9 @@ class Catalog:
         return f"{prefix}.{hashlib.sha256(route.topics.encode()).hexdigest()[:12]}{_REPARTITION}"
 
 
-def _settings(config: StreamConfig, loaded: Loaded | None) -> StreamSettings:
+def _settings(
+    config: StreamConfig, loaded: Loaded | None, fault: str | None = None
+) -> StreamSettings:
     if isinstance(loaded, dict):
-        return StreamSettings(config, None, loaded)
-    return StreamSettings(config, loaded)
+        return StreamSettings(config, None, loaded, file_fault=fault)
+    return StreamSettings(config, loaded, file_fault=fault)

@@ -33,12 +33,13 @@ _fleets: WeakKeyDictionary[Reader, Fleet] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class StreamSettings:
-    """A stream's config and baseline file, which the streams of one entry share."""
+    """A stream's config and baseline file. Streams of one entry share them, but for `{stream}`."""
 
     config: StreamConfig
     baseline: Baseline | None
     mode_baselines: Mapping[str, Baseline] = field(default_factory=dict)  # from files, by mode
     is_mode: bool = False  # whether these are the settings of one mode
+    file_fault: str | None = None  # why the file that `{stream}` finds for it cannot be used
     _of_modes: dict[str | None, "StreamSettings"] = field(default_factory=dict, init=False)
 
     def of_mode(self, mode: str) -> "StreamSettings":
