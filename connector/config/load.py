@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,13 +33,19 @@ _SECRET = re.compile(r"(kafka|influxdb)\.(\w+\.)?(token|password|key_password)")
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
-def load_config(path: Path, services: Collection[str] = _SERVICES, secrets: bool = True) -> Config:
+def load_config(
+    path: Path,
+    services: Collection[str] = _SERVICES,
+    secrets: bool = True,
+    amend: Callable[[str, Any], Any] | None = None,
+) -> Config:
     """The config, or a `UserError` that lists everything wrong with it.
 
     Args:
         path: A YAML file, or a folder of them.
         services: The sections to read. Any other is left out, so that its secrets need not be set.
         secrets: If false, none need be set, and the config is not fit to connect with.
+        amend: Takes an entry's name and its keys as they are written, and returns the keys to use.
 
     >>> _ = Path("plant.yaml").write_text("streams: {mould: {topic: t, variables: [nozzle]}}")
     >>> load_config(Path("plant.yaml")).streams["mould"].phase1.samples
@@ -53,6 +59,8 @@ def load_config(path: Path, services: Collection[str] = _SERVICES, secrets: bool
     elif isinstance(streams := document.get("streams"), Mapping):
         for name, stream in streams.items():
             streams[name] = merged(defaults, stream or Mapping())
+            if amend:
+                streams[name] = amend(name, streams[name])
             _merge_variants(streams[name], problems)
     for section in set(ALL_SERVICES) - set(services):
         document.pop(section, None)

@@ -38,7 +38,7 @@ class StreamConfig(Source):
     phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
     baseline: File | None = Field(
         default=None,
-        description="A file written by `driftline fit`. `{stream}` stands for the name of each stream.",
+        description="A file written by `driftline fit`. `{stream}` stands for each stream's name.",
     )
     chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
     stale_after: Annotated[Duration, Field(gt=0)] | None = Field(

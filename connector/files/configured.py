@@ -53,10 +53,10 @@ class StreamFiles:
     def find_and_log(self, name: str) -> Found:
         found = self.find(name)
         if found.fault:
-            _warn(name, f"its baseline file cannot be used: {found.fault}")
+            _warn(name, "the stream's baseline file cannot be used", reason=found.fault)
         elif not found.paths:
             path = templates_of(self.config)[0].usual(name)
-            _warn(name, f"has no baseline file {path}, so it learns its own baseline.")
+            _warn(name, "the stream has no baseline file, so it learns its own", file=str(path))
         return found
 
 
@@ -157,10 +157,10 @@ def _checked(name: str, stream: StreamConfig, baseline: Baseline) -> Baseline:
     return baseline
 
 
-def _warn(name: str, text: str) -> None:
+def _warn(name: str, text: str, **details: str) -> None:
     from ..logs import logger  # slow to import, and seldom needed by `check`
 
-    logger().warning(text, stream=name)
+    logger().warning(text, stream=name, **details)
 
 
 def durations(stream: StreamConfig, baseline: Baseline) -> dict[str, float]:

@@ -99,13 +99,15 @@ class PathTemplate:
 
     def _is_spelled_as_on_disk(self, path: Path) -> bool:
         """False if it exists only because the file system ignores case."""
-        while path != self.folder:
+        folder = self.folder
+        for part in path.relative_to(folder).parts:
+            other = part.swapcase()
             # Listing a large folder is slow, and is needed only if another spelling opens too.
-            if os.path.lexists(path.with_name(path.name.swapcase())) or not path.name.isascii():
-                names = {unicodedata.normalize("NFC", one.name) for one in path.parent.iterdir()}
-                if unicodedata.normalize("NFC", path.name) not in names:
+            if not part.isascii() or (other != part and os.path.lexists(folder / other)):
+                names = {unicodedata.normalize("NFC", one.name) for one in folder.iterdir()}
+                if unicodedata.normalize("NFC", part) not in names:
                     return False
-            path = path.parent
+            folder /= part
         return True
 
 
