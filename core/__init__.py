@@ -23,12 +23,16 @@ if TYPE_CHECKING:
     from .compiling.stacks import Fleet as Fleet
     from .compiling.stacks import stacked as stacked
     from .compiling.stacks import state_at as state_at
+    from .conditions.common import common_effects as common_effects
     from .conditions.model import Conditions as Conditions
     from .cycles.cycle import Cycle as Cycle
     from .cycles.departures import Curve as Curve
     from .cycles.departures import Departure as Departure
     from .cycles.learning import fit_cycles as fit_cycles
     from .cycles.model import CycleModel as CycleModel
+    from .diagnosis.like_machines import FEWEST_MACHINES as FEWEST_MACHINES
+    from .diagnosis.like_machines import Comparison as Comparison
+    from .diagnosis.like_machines import compare_machines as compare_machines
     from .diagnosis.suspects import Suspect
     from .errors import InputError
     from .errors import listed as listed
@@ -71,11 +75,13 @@ _NAMES = {
     "compiling.notice": ("on_first_compile",),
     "compiling.records": ("Record", "Records"),
     "compiling.stacks": ("Fleet", "stacked", "state_at"),
+    "conditions.common": ("common_effects",),
     "conditions.model": ("Conditions",),
     "cycles.cycle": ("Cycle",),
     "cycles.departures": ("Curve", "Departure"),
     "cycles.learning": ("fit_cycles",),
     "cycles.model": ("CycleModel",),
+    "diagnosis.like_machines": ("FEWEST_MACHINES", "Comparison", "compare_machines"),
     "diagnosis.suspects": ("Suspect",),
     "errors": ("InputError", "listed"),
     "fitting.phase1": ("fit",),
