@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .diagnosis.suspects import Suspect
     from .errors import InputError
     from .errors import listed as listed
+    from .fitting.changes import lasting_changes as lasting_changes
     from .fitting.phase1 import fit
     from .fitting.retune import retune as retune
     from .methods import METHODS as METHODS
@@ -84,6 +85,7 @@ _NAMES = {
     "diagnosis.like_machines": ("FEWEST_MACHINES", "Comparison", "compare_machines"),
     "diagnosis.suspects": ("Suspect",),
     "errors": ("InputError", "listed"),
+    "fitting.changes": ("lasting_changes",),
     "fitting.phase1": ("fit",),
     "fitting.retune": ("retune",),
     "methods": ("METHODS", "Method"),

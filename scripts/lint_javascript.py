@@ -17,6 +17,7 @@ CONNECTOR = Path(__file__).parent.parent / "connector"
 
 # The linter knows the language and the web APIs that Deno has. These are a browser's other names.
 _BROWSER_NAMES = (
+    "addEventListener",
     "document",
     "history",
     "innerHeight",
@@ -72,6 +73,7 @@ class Page(NamedTuple):
 PAGES = (
     Page(CONNECTOR / "console" / "console.html"),
     Page(CONNECTOR / "report" / "page.py", inline_names=("data",)),
+    Page(CONNECTOR / "report" / "fleet" / "fleet.html"),
 )
 
 

@@ -14,6 +14,7 @@ from ..stream.output import Charted
 from ..stream.samples import Samples
 from .envelope import Envelope
 from .phase1 import chart_history
+from .profile import Profile
 from .series import PlotSeries, series_of
 from .specs import Capabilities, SpecAlarms
 
@@ -36,6 +37,7 @@ class ModeRecording:
         self.name = name
         self.units = config.units if config else {}
         self.capabilities = Capabilities(config)
+        self.profile = Profile(baseline, config)
         self._spec_alarms = spec_alarms
         self.baseline = baseline  # its first
         self.relearned = False  # whether another followed, as the sampling interval changed
@@ -67,6 +69,7 @@ class ModeRecording:
         self.lbfs = points.lbf[:_MOST_LBFS]
         series = series_of(history, self.baseline, points)
         series["alarm"] = PlotSeries(self._spec_alarms.take_flags(history.times).astype(float))
+        self.profile.add(history, self.baseline)
         self.capabilities.add("Phase I", history, self.baseline)
         self._keep(history.times, self._table(series))
 
@@ -75,6 +78,7 @@ class ModeRecording:
         for charted in runs:
             points = charted.points
             series = series_of(charted.samples, charted.baseline, points)
+            self.profile.add(charted.samples, charted.baseline)
             self.relearned |= charted.baseline is not self.baseline
             in_alarm = points.alarm | self._spec_alarms.take_flags(charted.samples.times)
             series["alarm"] = PlotSeries(in_alarm.astype(float))

@@ -50,7 +50,9 @@ def render_fleet(recordings: Sequence[Recording], failures: Mapping[str, str]) -
         counts=Counter(one.state for one in standings),
         State=State,
         is_replay=any(mode.watched_rows for one in standings for mode in one.modes),
-        row_word="cycle" if any(m.baseline.cycles for s in standings for m in s.modes) else "sample",
+        row_word="cycle"
+        if any(m.baseline.cycles for s in standings for m in s.modes)
+        else "sample",
         groups=groups,
         differing=differing,
         risk=RISK,
@@ -73,7 +75,9 @@ def _packed_pages(ranked: Sequence[Recording]) -> dict[str, str]:
     for recording, weight in zip(ranked, weights, strict=True):
         share = (1 / len(ranked) + weight / sum(weights)) / 2
         for mode in recording.modes.values():
-            mode.envelope.thin(int(share * _MOST_NUMBERS / len(recording.modes) / len(mode.origins)))
+            mode.envelope.thin(
+                int(share * _MOST_NUMBERS / len(recording.modes) / len(mode.origins))
+            )
         page = render_report(recording).encode("utf-8", "replace")
         packed = gzip.compress(page, compresslevel=6, mtime=0)
         pages[_address(recording.name)] = base64.b64encode(packed).decode()

@@ -69,7 +69,9 @@ class Standing:
             State.DOUBTFUL: self.doubted,
             State.NOT_CHARTED: is_replay and not self.charted,
             State.PARTLY_CHARTED: self.unseen or (recording and recording.unwatched.count),
-            State.NEEDS_A_LOOK: recording.drifts.count if is_replay and recording else self.findings,
+            State.NEEDS_A_LOOK: recording.drifts.count
+            if is_replay and recording
+            else self.findings,
             State.IN_CONTROL: is_replay,
             State.SOUND: True,
         }
@@ -89,4 +91,6 @@ def worst_first(recordings: Sequence[Recording], failures: Mapping[str, str]) ->
 
 def natural_order(name: str) -> list[str]:
     """A key that puts press-2 before press-10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)] + [name]
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)] + [
+        name
+    ]
