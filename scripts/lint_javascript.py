@@ -72,7 +72,7 @@ class Page(NamedTuple):
 
 PAGES = (
     Page(CONNECTOR / "console" / "console.html"),
-    Page(CONNECTOR / "report" / "page.py", inline_names=("data",)),
+    Page(CONNECTOR / "report" / "page.html", inline_names=("data",)),
     Page(CONNECTOR / "report" / "fleet" / "fleet.html"),
 )
 
