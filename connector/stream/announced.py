@@ -5,7 +5,7 @@ is saved with each event instead. After a crash the stream makes some events aga
 known by the offsets that caused them: that holds even if the messages between are gone.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import msgspec
 
@@ -172,8 +172,17 @@ class Announced:
         elif self._state.alarm is None and self._state.shelf is None:
             self._raise_again(raised, now, output)
 
-    def keep_only(self, standing: Collection[Condition], now: float, output: Output) -> None:
-        """Make the last word on a machine's conditions that of its stages, after a restore."""
+    def keep_only(
+        self,
+        standing: Collection[Condition],
+        now: float,
+        output: Output,
+        texts: Mapping[Condition, str] = {},
+    ) -> None:
+        """Make the last word on a machine's conditions that of its stages, after a restore.
+
+        `texts` are for the `stale` events of conditions whose cause is known.
+        """
         state = self._state
         for ended in [one for one in state.conditions if one not in standing]:
             if ended == "stopped":  # its next sample will say
@@ -185,9 +194,8 @@ class Announced:
             if begun == "stopped" or state.shelf:
                 state.conditions.append(begun)
             else:
-                self._publish(
-                    self._own_event("stale", f"is not being charted ({begun})", now, begun), output
-                )
+                text = texts.get(begun, f"is not being charted ({begun})")
+                self._publish(self._own_event("stale", text, now, begun), output)
 
     def _close_alarm_now(self, cause: str, now: float, output: Output) -> None:
         self._state.held_alarm = None

@@ -10,6 +10,7 @@ from driftline import core
 from .announced import Acceptance, Announced
 from .centring import for_chart
 from .chart import StreamChart
+from .coverage import NOT_CHARTED
 from .events import Condition, TimedEvent
 from .history import Phase1Samples
 from .liveness import Liveness
@@ -30,7 +31,7 @@ from .output import Output
 from .periods import Exclusion, Periods
 from .runs import Runs
 from .sampler import Sampler
-from .samples import sample_bytes
+from .samples import Samples, sample_bytes
 from .sections import Sections
 from .sensors import Sensors
 from .spec import Spec
@@ -56,6 +57,7 @@ class Charting:
         "_stages",
         "_unscored",
         "announced",
+        "faults",
         "liveness",
         "modes",
     )
@@ -70,6 +72,7 @@ class Charting:
         left_out: Periods,
     ) -> None:
         self.announced = Announced(spec.name)  # which is saved apart, with each event
+        self.faults = _faults_of(spec)
         self.liveness = Liveness(spec.config, now)
         self.modes = modes
         watches_pace = spec.config.has_time and not spec.config.cycle
@@ -101,7 +104,7 @@ class Charting:
             standing.add("new_mode")
         if self._unscored.stale:
             standing.add("unscored")
-        return standing
+        return standing | set(self.faults)
 
     @property
     def waiting_bytes(self) -> int:
@@ -113,6 +116,9 @@ class Charting:
     @staticmethod
     def add_all(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
         """Give each its run of new samples. Those that can take the same step take it together."""
+        for n, one in enumerate(chartings):
+            if one.faults:
+                one._announce_faults(runs.run(n), output)
         for staged, members, own in runs.by_key(
             chartings, [bool(one._stages) for one in chartings]
         ):
@@ -191,6 +197,13 @@ class Charting:
         if not self._queue:  # or the stages are ahead of the rules
             mode.rules.keep_only(outside, mode.chart)
             mode.note_specs()
+
+    def _announce_faults(self, samples: Samples, output: Output) -> None:
+        """At its first sample, unless they stand already."""
+        events = self.modes.present.events
+        for reason, text in self.faults.items():
+            if len(samples.times) and reason not in self.announced.snapshot().conditions:
+                self._pass_on([events.at_sample("stale", samples, 0, text, reason=reason)], output)
 
     def _next_step(self) -> Hashable:
         """For its next samples. Those with a running chart give the group that the chart is in."""
@@ -398,3 +411,15 @@ class Charting:
     def _pass_on(self, events: list[TimedEvent], output: Output) -> None:
         for timed in events:
             self.announced.pass_on(timed, output)
+
+
+def _faults_of(spec: Spec) -> dict[Condition, str]:
+    """The conditions that stand for as long as a stream has these settings, each with its text."""
+    if spec.settings.file_fault is None:
+        return {}
+    return {
+        "bad_baseline": (
+            f"{NOT_CHARTED}its baseline file cannot be used, so any scores are against the file's "
+            f"last good copy, or a baseline that it learns itself. {spec.settings.file_fault}"
+        )
+    }

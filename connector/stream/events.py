@@ -45,6 +45,7 @@ Reason = Literal[
     "unscored",
     "running_unknown",
     "no_cycles",
+    "bad_baseline",
 ]
 Severity = Literal["critical", "warning", "notice"]  # the worst first
 # What the events of a stream's samples begin and end. All but the first are reasons of a `stale`.
@@ -57,6 +58,7 @@ Condition = Literal[
     "unscored",
     "running_unknown",
     "no_cycles",
+    "bad_baseline",
 ]
 Time = Annotated[
     str | int, Meta(description="ISO 8601 in UTC; a row number in a file without times")

@@ -165,7 +165,7 @@ class Stream:
             return False
         self._charting.accept_again()
         self.announced.agree_with(*self._alarm(), now, output)
-        self.announced.keep_only(self._charting.conditions(), now, output)
+        self.announced.keep_only(self._charting.conditions(), now, output, self._charting.faults)
         return True
 
     def carry_out(self, command: Command, now: float, output: Output) -> None:
