@@ -12,16 +12,14 @@ import msgspec
 from ..decode.times import format_time
 from ..errors import UserError
 from ..history.feed import Feed
-from ..report.page import write_report
-from ..report.recording import Recording
 from ..stream.offline import OfflineStreams
 from ..stream.output import Charted, Output
-from ..stream.spec import Spec
 from ..stream.stream import Stream
 from ..stream.stretch import CYCLE
 from .history_choice import HistoryChoice
 from .outputs import nothing_passed, protect_history, refuse_overwriting
 from .progress import progress
+from .recordings import Recordings
 
 
 def replay_file(
@@ -37,19 +35,21 @@ def replay_file(
     feed = Feed(choice.load_config(config_path), name, output, baselines=True)
     span = choice.span(feed.stream_config)
     streams = OfflineStreams(output, span=span, timed=bool(choice.service))
+    recordings = Recordings(streams.streams, bool(choice.service)) if report else None
     with ExitStack() as stack:
         events = stack.enter_context(alarms.open("wb")) if alarms else None
-        replay = _Replay(choice, streams.streams, output, events, recorded=bool(report))
+        replay = _Replay(choice, streams.streams, output, events, recordings)
         for routed in choice.batches(feed, stack.enter_context(progress("Replaying"))):
-            for _ in streams.take(routed):
-                replay.write_out()
+            for stream in streams.take(routed):
+                replay.write_out(stream)
             feed.report_rejections()
-        streams.finish()
-        replay.write_out()
+        for stream in streams.streams.values():
+            stream.finish(output)
+            replay.write_out(stream)
     feed.report_totals()
     replay.require_points()
-    if report and replay.recording:
-        write_report(replay.recording, report)
+    if report and recordings:
+        recordings.write(report)
         print(f"Wrote {report}.", file=sys.stderr)
 
 
@@ -60,19 +60,19 @@ class _Replay:
         streams: Mapping[str, Stream],
         output: Output,
         events: BinaryIO | None,
-        recorded: bool,
+        recordings: Recordings | None,
     ) -> None:
         self._file = choice.name
         self._from_service = bool(choice.service)
         self._output = output
         self._events = events
-        self._recorded = recorded
+        self._recordings = recordings
         self._streams = streams
         self._printed = False
         self._phase1_failed = False
-        self.recording: Recording | None = None
 
-    def write_out(self) -> None:
+    def write_out(self, stream: Stream) -> None:
+        """Empty the output, which this stream has just added to."""
         output = self._output
         for event, _ in output.events:
             self._phase1_failed |= event.kind == "baseline_failed"
@@ -80,10 +80,11 @@ class _Replay:
             if self._events:
                 self._events.write(msgspec.json.encode(event) + b"\n")
         for charted in output.points:
-            _print_points(charted, self._is_timed(charted.spec), header=not self._printed)
+            timed = charted.spec.config.has_time or self._from_service
+            _print_points(charted, timed, header=not self._printed)
             self._printed = True
-        if self._recorded and self._streams:
-            self._record()
+        if self._recordings:
+            self._recordings.add(stream.spec.name, output)
         output.charted.clear()
         output.events.clear()
         output.learned.clear()
@@ -105,20 +106,6 @@ class _Replay:
             f"{stream.history_needed:,} of Phase I{' of any mode' if config.mode else ''}. Lower "
             "`phase1.samples`, or give the stream a `baseline`."
         )
-
-    def _is_timed(self, spec: Spec) -> bool:
-        return spec.config.has_time or self._from_service
-
-    def _record(self) -> None:
-        first, *others = self._streams.values()
-        if others:
-            raise UserError(
-                f"{self._file}: holds several streams, such as {others[0].spec.name}, and a report "
-                "is of one. Choose it with --stream."
-            )
-        spec = first.spec
-        self.recording = self.recording or Recording(spec.name, self._is_timed(spec), spec.config)
-        self.recording.add(self._output)
 
 
 def _print_points(charted: Charted, timed: bool, header: bool) -> None:

@@ -29,15 +29,14 @@ class OfflineStreams:
         self._span = span
         self._timed = timed
 
-    def take(self, routed: Mapping[Spec, Sequence[Arrival]]) -> Iterator[None]:
-        """Chart these readings. It yields each time that the output should be emptied."""
-        left: dict[Stream, Sequence[Arrival]] = {}
+    def take(self, routed: Mapping[Spec, Sequence[Arrival]]) -> Iterator[Stream]:
+        """Chart these readings. It yields a stream each time that it has added to the output."""
         for spec, arrivals in routed.items():
-            if wanted := self._within_span(spec, arrivals):
-                left[self._stream(spec)] = wanted
-        while left:
-            left = Stream.take_all(left, self._output, 0.0, Slice())
-            yield
+            wanted = self._within_span(spec, arrivals)
+            left = {self._stream(spec): wanted} if wanted else {}
+            while left:
+                left = Stream.take_all(left, self._output, 0.0, Slice())
+                yield self.streams[spec.name]
 
     def finish(self) -> None:
         """Chart what the streams still hold back, at the end of the history."""

@@ -70,7 +70,8 @@ def test_each_stream_has_its_file_through_kills_and_a_reload(tmp_path, modes):
     assert "spoilt.yaml" in world.events("press/spoilt")[0]["message"]
     for machine in ("good", "late", "spoilt", "new"):
         assert "raised" in world.kinds(f"press/{machine}")
-    assert world.sink.lines.keys() and not world.letters()
+    assert world.sink.lines.keys()
+    assert not world.letters()
     calm = run(tmp_path / "calm", modes, kill=False)
     for machine in ("good", "late", "spoilt", "other", "cut", "new"):
         series = f"driftline,machine={machine},stream=press/{machine}"
