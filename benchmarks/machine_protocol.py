@@ -20,6 +20,7 @@ from driftline.connector.cli.history_choice import HistoryChoice
 from driftline.connector.cli.replay import replay_file
 from driftline.connector.config.load import load_config
 from driftline.connector.decode.times import LATEST
+from driftline.connector.evaluation.scoring import Rule, Trace, score
 from driftline.connector.history.feed import Feed
 from driftline.connector.stream.gathering import Gathering, ModeHistory
 from driftline.connector.stream.output import Output
@@ -27,6 +28,7 @@ from driftline.core import Floats
 from driftline.core.fitting.screening import runs
 
 COLUMNS = ("normal units in alarm", "faults caught", "faulty units in alarm")
+RULE = Rule(lead=0, grace=0, aftermath=0)  # each unit is judged by its own label
 NEW_MODE_HISTORY = 100  # units, for a mode that first comes in the run
 _LABELS = ("part", "fault", "time", "cycle", "step", "mode", "running")
 
@@ -95,8 +97,15 @@ class Case:
             alarm[self._unit_at[time]] |= in_alarm
             raised[self._unit_at[time]] |= in_alarm and not was_in_alarm.get(mode)
             was_in_alarm[mode] = in_alarm
-        caught = np.array([raised[first : last + 1].any() for first, last in runs(faulty)])
-        return np.array([[own.sum(), len(own)] for own in (alarm[~faulty], caught, alarm[faulty])])
+        found = score(Trace.of_flags(alarm, raised), runs(faulty), RULE)
+        tally = found.tally
+        return np.array(
+            [
+                [tally.normal_in_alarm, tally.normal],
+                [found.caught, len(found.outcomes)],
+                [tally.faulty_in_alarm, tally.faulty],
+            ]
+        )
 
 
 def figures(counts: Iterable[Floats]) -> Floats:

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
+from driftline.connector.evaluation.scoring import Rule, Trace, score
 from driftline.core import InputError, Points
 from driftline.core.arrays import Floats
 from driftline.core.fitting.screening import runs
 
-AFTERMATH = 60  # rows after a fault that count as neither normal nor faulty
-GRACE = 5  # rows after a fault in which an alarm still catches it
+RULE = Rule(lead=0)  # as `driftline evaluate --lead 0`: an alarm before a fault is false
 COLUMNS = (
     "normal rows in alarm",
     "false alarms in 10,000",
@@ -97,17 +97,15 @@ def read_sets(folder: Path) -> dict[str, list[Case]]:
 
 
 def tally(alarms: Alarms, faulty: np.ndarray) -> Tally:
-    alarm, raised = alarms.standing, alarms.raised
-    normal = np.convolve(faulty, np.ones(AFTERMATH + 1))[: len(faulty)] == 0
-    faults = runs(faulty)
+    found = score(Trace.of_flags(alarms.standing, alarms.raised), runs(faulty), RULE)
     return Tally(
-        normal=normal.sum(),
-        normal_in_alarm=alarm[normal].sum(),
-        false_alarms=raised[normal].sum(),
-        faults=len(faults),
-        caught=sum(raised[first : last + GRACE + 1].any() for first, last in faults),
-        faulty=faulty.sum(),
-        faulty_in_alarm=alarm[faulty].sum(),
+        normal=found.tally.normal,
+        normal_in_alarm=found.tally.normal_in_alarm,
+        false_alarms=found.tally.false_alarms,
+        faults=len(found.outcomes),
+        caught=found.caught,
+        faulty=found.tally.faulty,
+        faulty_in_alarm=found.tally.faulty_in_alarm,
     )
 
 
