@@ -46,17 +46,19 @@ def time_spans(table: IncidentTable, config: Source) -> list[Span]:
         reader = replace(reader, zone=zone_named(zone[1] or zone[0]))
     stated = _order_in(table.time_titles) or config.date_order
     readings: list[list[Span]] = []
-    errors = []
-    for order in dict.fromkeys([stated, "day_first", "month_first"]):
+    failures: list[tuple[int, UserError]] = []  # each with the number of rows read before it
+    for order in dict.fromkeys(filter(None, [stated, *_likely_orders(table)])):
         clock = _Clock(replace(reader, date_order=order), table.is_sheet)
+        read: list[Span] = []
         try:
-            readings.append([clock.span(row) for row in table.rows])
+            read.extend(map(clock.span, table.rows))
+            readings.append(read)
         except UserError as error:
-            errors.append(error)
+            failures.append((len(read), error))
         if readings and order == stated:
             break
     if not readings:
-        raise errors[0] if stated else errors[1]
+        raise max(failures, key=lambda failure: failure[0])[1]
     for row, *spans in zip(table.rows, *readings, strict=True):
         if len(set(spans)) > 1:
             raise UserError(f"{row.place}: {AmbiguousDate(row.start)}")
@@ -105,10 +107,12 @@ class _Clock:
         if not NUMBER.fullmatch(text):
             return [None] if own in UNITS else [own, None]
         number = float(text.replace(",", "."))
-        if own and (own not in UNITS or number < _EARLIEST_EPOCH):
+        if own and (own not in UNITS or number < _EARLIEST_EPOCH) and "%" not in own:
             return [own, None]
         if _SPREADSHEET_DAYS[0] <= number <= _SPREADSHEET_DAYS[1]:
             return ["excel"]
+        if own and "%" in own:
+            return [own, None]
         return [_COMPACT.get(len(text)) if text.startswith(("19", "20")) else None, None]
 
     def _is_day(self, text: str) -> bool:
@@ -126,6 +130,12 @@ class _Clock:
         moment = datetime.fromtimestamp(time // SECOND, self.reader.zone)
         later = int((moment + timedelta(days=1)).timestamp()) * SECOND + time % SECOND
         return min(later, LATEST - DAY)
+
+
+def _likely_orders(table: IncidentTable) -> list[str]:
+    """The day is first wherever dates are written with points."""
+    with_points = all("." in (date_of(row.start) or ".") for row in table.rows)
+    return ["day_first"] if with_points else ["day_first", "month_first"]
 
 
 def _order_in(titles: str) -> str | None:
