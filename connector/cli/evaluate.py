@@ -33,6 +33,7 @@ from .progress import progress
 # Each cycle is judged alone, so only the one that an incident ends in is affected by it.
 _CYCLE_RULE = Rule(grace=1, aftermath=1)
 _WIDTH = 100
+_COLUMN = 40  # characters for each column of a table, where there is no terminal to fit
 
 
 def evaluate_config(
@@ -115,15 +116,15 @@ def _explain(trial: Trial, result: Result) -> None:
         result.verdicts = []
         return
     if uncharted := [name for name in trial.stream_names if name not in result.traces]:
-        result.notes.append(f"never left Phase I on {listed(uncharted, 5)}.")
+        result.notes.append(f"It never left Phase I on {listed(uncharted, 5)}.")
     if record.problems:
-        result.notes.append(f"a Phase I failed: {next(iter(record.problems.values()))}")
+        result.notes.append(f"A Phase I failed: {next(iter(record.problems.values()))}")
     if record.doubts:
-        which = f"{len(record.doubts)} baselines are" if record.doubts[1:] else "a baseline is"
-        result.notes.append(f"{which} in doubt. {record.doubts[0]}")
+        others = f" So is that of {len(record.doubts) - 1:,} more." if record.doubts[1:] else ""
+        result.notes.append(record.doubts[0] + others)
     if has_baseline(trial.config):
         result.notes.append(
-            "uses its `baseline` file. If that was fitted on this history, the figures flatter it."
+            "If the `baseline` file was fitted on this history, these figures flatter it."
         )
 
 
@@ -166,7 +167,7 @@ def _print_table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         table.add_column(title, overflow="fold")
     for row in rows:
         table.add_row(*map(_printable, row))
-    width = None if sys.stdout.isatty() else 50 * len(titles)
+    width = None if sys.stdout.isatty() else _COLUMN * len(titles)
     Console(markup=False, emoji=False, highlight=False, width=width).print(table, "")
 
 

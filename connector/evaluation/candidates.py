@@ -61,7 +61,7 @@ def _candidate(path: Path, config: Config, entry: str, text: str) -> Candidate:
         raise UserError(f"--try {text}: {problems}") from None
     notes = []
     if relearns and has_baseline(config.streams[entry]):
-        notes.append("learns its own Phase I, since the `baseline` file would overrule the change.")
+        notes.append("It learns its own Phase I, as the `baseline` file would overrule the change.")
     return Candidate(text, config.model_copy(update={"streams": streams}), notes)
 
 

@@ -112,18 +112,22 @@ class Evaluation:
         if len({result.points for result in results}) > 1:
             counts = "; ".join(f"{result.name}: {result.points:,}" for result in results)
             yield f"The candidates did not chart the same points ({counts}). Compare their rates."
+        names_by_note: dict[str, list[str]] = {}
         for result in self.results:
-            yield from (f"{result.name}: {note}" for note in self.notes(result))
+            for note in self.notes(result):
+                names_by_note.setdefault(note, []).append(result.name)
+        for note, names in names_by_note.items():
+            yield f"{'; '.join(names)}: {note}"
 
     def notes(self, result: Result) -> list[str]:
         if result.error:
-            return [f"could not be evaluated: {result.error}"]
+            return [f"It could not be evaluated: {result.error}"]
         notes = list(result.notes)
         own = self.results[0]
         if result is not own and result.alarms and result.alarms == own.alarms:
-            notes.append("raises just the same alarms as the config.")
+            notes.append("It raises just the same alarms as the config.")
         if result.caught and result.normal_share_in_alarm > _OFTEN_IN_ALARM:
-            notes.append("is in alarm so much of the normal time that some catches may be luck.")
+            notes.append("It is so often in alarm that some of its catches may be luck.")
         return notes
 
     def rule_text(self) -> str:
