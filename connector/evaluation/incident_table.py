@@ -15,6 +15,7 @@ from ..history.progress import no_progress
 from ..history.sources.members import as_member
 from ..history.tables.cells import Cell, Grid
 from ..history.tables.grids import grids
+from ..history.tables.layouts import is_stamp
 
 _MOST_TITLE_ROWS = 100
 # The words that a header may use for each column, the likeliest first.
@@ -123,13 +124,9 @@ def _rows(
     file: str, grid: Grid, header_line: int, titles: list[Cell], columns: _Columns
 ) -> Iterator[IncidentRow]:
     for line, cells in grid.rows(no_progress):
-        is_footer = 0 not in columns.note + columns.stream and _FOOTER.match(str(cells[0]))
-        if line <= header_line or cells == titles or is_footer:
-            continue
         start = _joined(cells, columns.start, " ")
         end = _joined(cells, columns.end, " ")
-        is_prose = sum(cell != "" for cell in cells) == 1 and not re.match(r"\W*\d", start)
-        if is_prose or not re.search(r"[^\W_]", "".join(map(str, cells))):
+        if line <= header_line or cells == titles or _is_remark(cells, start, end):
             continue
         if len(columns.start) == 1 and re.fullmatch(r"(?i)\d\d?:[\d:.]+( ?[ap]m)?", start):
             start = f"{_joined(cells, columns.date, '')} {start}".strip()
@@ -139,6 +136,16 @@ def _rows(
         stream = _joined(cells, columns.stream, "/")
         between = " " if grid.delimiter in (None, " ") else f"{grid.delimiter} "
         yield IncidentRow(f"{file}:{line}", start, end, stream, _joined(cells, note, between))
+
+
+def _is_remark(cells: list[Cell], start: str, end: str) -> bool:
+    """Whether a row is a comment, a total, a line of prose or a rule, and so is no incident."""
+    if _FOOTER.match(str(cells[0])):  # unless it is an incident's number or note, such as #12
+        has_times = is_stamp(start) or (start.isdecimal() and end.isdecimal())
+        return start.startswith("#") or not has_times
+    if sum(cell != "" for cell in cells) == 1:
+        return not (start[:1].isdecimal() or (is_stamp(start) and len(cells) > 1))
+    return not re.search(r"[^\W_]", "".join(map(str, cells)))
 
 
 def _joined(cells: list[Cell], places: list[int], separator: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from driftline.connector.history.feed import Feed
-from tests.browser import opened_page, printed_text
+from tests.browser import opened_page
 from tests.command_line import run_cli
 
 START = np.datetime64("2026-03-01T00:00")
@@ -95,7 +95,7 @@ def test_a_shorter_lead_and_candidates_that_read_otherwise(plant):
 def test_a_baseline_file_does_not_overrule_a_try(plant):
     chosen = ("--stream", "press/m2")
     assert run_cli("fit", "plant.yaml", "history.csv", *chosen, "--out", "b.yaml").code == 0
-    (plant / "plant.yaml").write_text(CONFIG.replace("phase1: {samples: 300}", "baseline: b.yaml"))
+    (plant / "plant.yaml").write_text(CONFIG + "    baseline: b.yaml")
     own, tried = results(*chosen, "--try", "chart.min_duration=5")
     assert (own["false_alarms"], tried["false_alarms"], tried["error"]) == (1, 0, None)
     assert "learns its own Phase I" in tried["notes"][0]
@@ -125,7 +125,8 @@ def test_the_terminal_and_the_printed_page_say_the_same(plant, chromium):
     with opened_page(chromium) as page:
         page.goto((plant / "page.html").as_uri())
         assert page.locator("svg .false").count() == 1
-        printed = printed_text(page)
+        page.emulate_media(media="print")
+        printed = page.inner_text("body")
     for text in (ran.out, printed):
         words = " ".join(text.split())
         for expected in ("caught 10 min early", "caught after 4 min", "<b>leak</b>", "UTC"):

@@ -28,6 +28,7 @@ def spans(path, **keys):
         ("Start (UTC),End (UTC)\n2026-03-25 07:00,2026-03-25 08:30\n", [MORNING]),
         ("Start date,Start time,End date,End time\n25/3/2026,8:00,25/3/2026,9:30\n", [MORNING]),
         ("Date,From,To\n2026-03-25,08:00,09:30\n", [MORNING]),
+        ("id,start,end\n#12,2026-03-25 08:00,2026-03-25 09:30\n# no more\n", [MORNING]),
         ("start,end\n1774422000,1774427400000\n", [MORNING]),
         ("start,end\n2026-03-29,2026-03-29\n", [SHORT_DAY]),
         ("start,end\n46110,46110\n", [SHORT_DAY]),
