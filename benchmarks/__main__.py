@@ -14,6 +14,7 @@ NAMES = (
     "machines",
     "parts",
     "fit_time",
+    "fleet",
     "model",
     "chaos",
     "kernel",

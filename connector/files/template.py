@@ -53,6 +53,10 @@ class PathTemplate:
         """Where the stream's file belongs, unless another name differs from it only in case."""
         return self._filled(stream) if self._is_ordinary(stream) else self._coded(stream)
 
+    def is_named_plainly(self, stream: str, path: Path) -> bool:
+        """Whether the path has the stream's name as it is, and not a coded one."""
+        return path != self._coded(stream)
+
     def allot(self, streams: Iterable[str]) -> dict[str, Path]:
         """Where to write each stream's file, so that it takes no other stream's place."""
         spellings = _Spellings(self.folder)
