@@ -15,6 +15,7 @@ NAMES = (
     "parts",
     "fit_time",
     "fleet",
+    "like_machines",
     "model",
     "chaos",
     "kernel",

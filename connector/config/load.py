@@ -29,7 +29,7 @@ _RIVALS = (
 )
 _SERVICES = ("kafka", "influxdb", "schema_registry")  # those that a worker uses
 ALL_SERVICES = (*_SERVICES, "console")
-_SECRET = re.compile(r"(kafka|influxdb)\.(\w+\.)?(token|password|key_password)")
+_SECRET = re.compile(r"(kafka|influxdb|console)\.(\w+\.)?(token|password|key_password)")
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
