@@ -26,7 +26,7 @@ from ..history.progress import no_progress
 from ..history.sources.kafka import latest_starts, partitions_of, routed_batches
 from ..history.sources.members import Member, folder_files, history_name, members
 from ..history.sources.messages import holds_messages, message_lines
-from ..infer.config_text import config_text
+from ..infer.config_text import config_text, doubt_texts
 from ..infer.formats import decoded, guess_format
 from ..infer.guesses import Survey
 from ..infer.machine.notice import notice_machine
@@ -40,6 +40,8 @@ from ..infer.phase1 import (
     with_baseline,
     with_short_modes,
 )
+from ..infer.soundness import with_sound_phase1
+from ..infer.stream_name import stream_name
 from ..infer.tables.survey import survey_tables
 from ..infer.trial import TrialSamples, sample_file, sample_topic
 from ..routing.catalog import Catalog
@@ -73,6 +75,8 @@ def init_config(
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text(choice), "utf-8")
     load_config(out)
+    for doubt in doubt_texts(choice):
+        print(textwrap.fill(doubt, 100))
     for doubt in found.doubts:
         print(textwrap.fill(f"Check this guess: {doubt}", 100), file=sys.stderr)
     for key, (_, why) in found.machine.items():
@@ -80,7 +84,10 @@ def init_config(
     for why in found.notes.values():
         print(textwrap.fill(why, 100))
     print(textwrap.fill(f"Method {choice.method}. {choice.why}", 100))
-    step = f"replay {out} {shlex.join(sources)}" if from_files else f"check {out} --connect"
+    if choice.why_phase1:
+        print(textwrap.fill(choice.why_phase1, 100))
+    replay = ["replay", str(out), *sources]
+    step = shlex.join(replay if from_files else ["check", str(out), "--connect"])
     print(
         f"Wrote {out}, with {len(found.variables)} variables. Read it, then try: driftline {step}"
     )
@@ -101,8 +108,7 @@ def _from_files(
             found = survey_tables(files, report)
     _require_variation(found, name)
     notice_machine(found, _LEAST_CYCLES)
-    topic = re.sub(r"[^A-Za-z0-9._-]+", "-", paths[0].stem).strip(".")[:200] or "line"
-    text = partial(config_text, topic, broker, registry, found)
+    text = partial(config_text, stream_name(paths[0]), broker, registry, found)
     while True:
         with progress("Sampling") as report:
             sample = sample_file(paths, _draft(text, found), report)
@@ -111,10 +117,12 @@ def _from_files(
         for variable, reason in hindrances.items():
             found.leave_out(variable, reason)
     usual = _usual_choice(found)
-    choice = replace(usual, phase1=phase1_length(sample, usual.phase1))
+    length = phase1_length(sample, usual.phase1)
+    choice = replace(usual, phase1=length)
     if found.unit == "sample":
-        choice = _back_tested(sample, choice.phase1)
-    return found, text, with_short_modes(sample, with_baseline(sample, choice, name))
+        choice = _back_tested(sample, length)
+    choice = with_short_modes(sample, with_baseline(sample, choice, name))
+    return found, text, with_sound_phase1(sample, choice, length)
 
 
 def _from_topic(

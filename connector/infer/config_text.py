@@ -67,6 +67,8 @@ def config_text(
     body += [
         f"# The first {found.unit}s are taken as normal running. Or use `baseline`, from "
         "`driftline fit`.",
+        *(line for doubt in doubt_texts(choice) for line in _comment(doubt, "")),
+        *_comment(choice.why_phase1, ""),
         f"phase1: {{samples: {choice.phase1}}}" + ("   # of each mode" * ("mode" in found.machine)),
         *_short_modes(choice),
         "chart:",
@@ -79,6 +81,11 @@ def config_text(
         "# stale_after: 5m   # report silence",
     ]
     return "\n".join([*lines, *(f"    {line}" for line in body), ""])
+
+
+def doubt_texts(choice: MethodChoice) -> list[str]:
+    """Each doubtful baseline's verdict, after its stream's name, as the report's headline is."""
+    return [f"{name}: {verdict}" for name, verdict in choice.doubts.items()]
 
 
 def _short_modes(choice: MethodChoice) -> list[str]:

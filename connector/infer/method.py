@@ -6,7 +6,7 @@ so on, down to about the usual length of Phase I.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class MethodChoice:
     phase1: int  # samples
     why: str
     phase1_of_modes: dict[str, int] = field(default_factory=dict)  # where it is shorter
+    why_phase1: str = ""  # if its length is not the usual one
+    doubts: dict[str, str] = field(default_factory=dict)  # each doubtful baseline's verdict
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,14 @@ def choose_method(
 
     source = f" of {', '.join(by_stream)}" if sample.config.split_by or sample.config.mode else ""
     method, why = _judge([comparison for own in by_stream.values() for comparison in own])
-    if method == "adaptive":
-        phase1 = min(own[0].adaptive.fitted for own in by_stream.values())
-    return MethodChoice(method, phase1, f"In a back-test{source}, {why}")
+    choice = MethodChoice(method, phase1, f"In a back-test{source}, {why}")
+    if method != "adaptive":
+        return choice
+    return replace(
+        choice,
+        phase1=min(own[0].adaptive.fitted for own in by_stream.values()),
+        why_phase1="Phase I is as long as the back-test's, to see more of the process's modes.",
+    )
 
 
 def _judge(comparisons: list[Comparison]) -> tuple[str, str]:
@@ -100,17 +107,14 @@ def _judge(comparisons: list[Comparison]) -> tuple[str, str]:
     telling = [comparison for comparison in comparisons if not comparison.alarms_both]
     if not telling or not _together(telling).favours_adaptive:
         return "calibrated", (
-            f"{whole.figures}. Adaptive is not clearly better, so the sample may hold a real "
-            "fault: look at `driftline replay --report`. If it holds none, try `given`, or a "
-            "longer Phase I."
+            f"{whole.figures}. That favours neither, and the sample may hold a real fault: look "
+            "at `driftline replay --report`. `driftline evaluate --try` compares the methods on "
+            "your own incidents."
         )
     figures = whole.figures
     if len(telling) < len(comparisons):
         figures += f". Without the stretches that alarmed both, {_together(telling).figures}"
-    return "adaptive", (
-        f"{figures}. The process moves by itself, so normal must follow it. Phase I is as long as "
-        "the back-test's, to see more of its modes."
-    )
+    return "adaptive", f"{figures}. The process moves by itself, so normal must follow it."
 
 
 def _comparisons(config: StreamConfig, samples: Samples) -> Iterator[Comparison]:

@@ -24,7 +24,7 @@ _ENOUGH_PARTS = 50  # with fewer, the limits are wide; worth up to two thirds of
 _SPARE = 11  # samples that Phase I needs beyond one for each variable
 _LEAST_COMPLETE = 0.25  # of the samples; with fewer, the chart would show little of the file
 _MINOR = 0.25  # of the longest stream; a shorter one does not shorten Phase I for all
-_LEAST_FOR_A_MODE = 200  # samples; a rare mode is better left learning than charted from fewer
+_LEAST_SOUND = 200  # samples; Phase I is not cut to fewer, even for a rare mode
 _TOO_MANY = "the file has too few samples for so many variables"
 _MOST_LEARNED = 0.9  # of a file, so that some is left to chart
 
@@ -81,7 +81,7 @@ def with_short_modes(sample: TrialSamples, choice: MethodChoice) -> MethodChoice
     """The choice, with a shorter Phase I for each mode that the usual one would leave uncharted."""
     needed = _needed(sample, len(sample.config.variables))
     if sample.config.chart.traits.joint:
-        needed = max(needed, _LEAST_FOR_A_MODE)
+        needed = fewest_sound_samples(sample)
     counts: dict[str, int] = {}
     for name, mode in sample.modes.items():
         counts[mode] = max(counts.get(mode, 0), len(sample.streams[name].times))
@@ -95,8 +95,7 @@ def with_short_modes(sample: TrialSamples, choice: MethodChoice) -> MethodChoice
 
 def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> MethodChoice:
     """The choice, with Phase I doubled until a baseline can be learned from it."""
-    chart = sample.config.chart.model_copy(update={"method": choice.method})
-    config = sample.config.model_copy(update={"chart": chart})
+    config = sample.config_with(choice.method)
     samples = _longest(sample)
     cycles = max(sample.cycles.values(), key=len)
     most = max(int(_MOST_LEARNED * len(samples.times)), choice.phase1)
@@ -111,6 +110,12 @@ def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> Meth
             choice = replace(choice, phase1=min(2 * choice.phase1, most))
         else:
             return choice
+
+
+def fewest_sound_samples(sample: TrialSamples) -> int:
+    """The shortest Phase I that is worth choosing, where a longer one could be had."""
+    least = _LEAST_SOUND if sample.config.chart.traits.joint else _ENOUGH_PARTS
+    return max(least, _needed(sample, len(sample.config.variables)))
 
 
 def _needed(sample: TrialSamples, variables: int) -> int:

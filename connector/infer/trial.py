@@ -39,6 +39,10 @@ class TrialSamples:
     cycles: dict[str, list[core.Cycle]] = field(default_factory=dict)  # one for each sample, if any
     modes: dict[str, str] = field(default_factory=dict)
 
+    def config_with(self, method: str) -> StreamConfig:
+        chart = self.config.chart.model_copy(update={"method": method})
+        return self.config.model_copy(update={"chart": chart})
+
 
 def sample_file(paths: Sequence[Path], config: Config, progress: Progress) -> TrialSamples:
     """The oldest samples in these files. The config must have just one entry."""

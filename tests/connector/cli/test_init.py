@@ -91,6 +91,37 @@ def test_a_real_fault_does_not_hide_that_the_process_moves(init, file):
     assert "Without the stretches that alarmed both" in comments
 
 
+@pytest.mark.parametrize("start", [350, 490])
+def test_phase1_ends_before_a_lasting_change(init, file, start):
+    rows = steady(1000)
+    rows[start:800, 0] += 10
+    stream, comments = init(file(samples(rows)))
+    assert 0.7 * start < stream["phase1"]["samples"] < 0.9 * start
+    assert "well before a lasting change" in comments
+    assert "doubtful" not in comments
+
+
+def test_a_doubt_that_is_left_comes_first_in_the_same_words_everywhere(file, cli, tmp_path):
+    rows = steady(600)
+    rows[:70, 0] -= 15  # too early to end Phase I before it
+    data = file(samples(rows))
+    config = tmp_path / "new.yaml"
+    said = " ".join(cli("init", data, "--out", config).out.split())
+    verdict = re.match(r"line: (Phase I is doubtful: .*?) Method ", said)[1]
+    assert f"line is monitored. {verdict}" in cli("replay", config, data).err
+    fitted = cli("fit", config, data, "--out", tmp_path / "b.yaml")
+    assert " ".join(fitted.out.split()).startswith(verdict)
+
+
+def test_init_follows_the_advice_of_its_own_phase1(init, file):
+    rows = steady(1200)
+    rows[:, 0] += np.arange(1200) / 40
+    rows[800:, 1] += 30  # alarms both methods in the back-test of the whole file
+    stream, comments = init(file(samples(rows)))
+    assert stream["chart"]["method"] == "adaptive"
+    assert "within Phase I" in comments
+
+
 def test_too_few_samples_are_said_to_be_so(init, file):
     stream, comments = init(file(samples(moving(150))))
     assert stream["chart"]["method"] == "calibrated"

@@ -1,0 +1,140 @@
+"""Makes the Phase I that `init` writes a sound one where it can, and says so where it cannot.
+
+The baselines are learned here just as `replay` will learn them. So `init` can follow their advice
+before it writes the config, and any doubt that is left is in the words that the report will use.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from driftline import core
+
+from ..stream.learning import learn
+from .method import Comparison, MethodChoice
+from .phase1 import fewest_sound_samples
+from .trial import TrialSamples
+
+_LOOK_AHEAD = 1.5  # times Phase I; a change near its end shows only beside the samples after it
+_KEPT = 0.8  # of the samples before a change, since a fault begins before it is evident
+
+
+def with_sound_phase1(sample: TrialSamples, choice: MethodChoice, usual: int) -> MethodChoice:
+    """The choice with its doubts, after trying an earlier end of Phase I and the other method.
+
+    `usual` is the length of Phase I before the choice of method made it longer.
+    """
+    trial = _Trial(sample)
+    choice = _before_any_change(trial, choice)
+    choice = _at_usual_length(trial, choice, usual)
+    choice = _adaptive_if_advised(trial, choice)
+    doubts = {name: found.verdict for name, found in trial.baselines(choice).items() if found.doubt}
+    return replace(choice, doubts=doubts)
+
+
+class _Trial:
+    """Learns the baselines that a choice would give, each only once."""
+
+    def __init__(self, sample: TrialSamples) -> None:
+        self.sample = sample
+        self._learned: dict[tuple[str, str, int], core.Baseline | None] = {}
+
+    def baselines(self, choice: MethodChoice) -> dict[str, core.Baseline]:
+        """By stream. One that has too few samples, or gives no baseline, is left out."""
+        baselines = {}
+        for name in self.sample.streams:
+            length = choice.phase1_of_modes.get(self.sample.modes.get(name, ""), choice.phase1)
+            key = (name, choice.method, length)
+            if key not in self._learned:
+                self._learned[key] = self._learn(*key)
+            if baseline := self._learned[key]:
+                baselines[name] = baseline
+        return baselines
+
+    def doubtful(self, choice: MethodChoice) -> int:
+        """How many streams would have a doubtful baseline."""
+        return sum(bool(baseline.doubt) for baseline in self.baselines(choice).values())
+
+    def can_replace(self, choice: MethodChoice, other: MethodChoice) -> bool:
+        """Whether `other` gives a baseline to every stream that `choice` gives one to."""
+        return self.baselines(other).keys() >= self.baselines(choice).keys()
+
+    def _learn(self, name: str, method: str, length: int) -> core.Baseline | None:
+        samples = self.sample.streams[name]
+        if len(samples.times) < length:
+            return None
+        config = self.sample.config_with(method)
+        cycles = self.sample.cycles[name][:length]
+        try:
+            return learn(config, samples.part(slice(length)), cycles=cycles)
+        except core.InputError:
+            return None
+
+
+def _before_any_change(trial: _Trial, choice: MethodChoice) -> MethodChoice:
+    """End Phase I before the first lasting change, if enough samples come before that."""
+    sample = trial.sample
+    config = sample.config
+    if config.cycle:  # a sample's row does not hold what is charted of its cycle
+        return choice
+    unwatched = (*config.chart.given, *config.differenced)
+    watched = np.isin(config.columns, config.variables) & ~np.isin(config.columns, unwatched)
+    names = np.array(config.columns)[watched]
+    changes = [
+        change
+        for samples in sample.streams.values()
+        for change in core.lasting_changes(
+            samples.rows[: int(_LOOK_AHEAD * choice.phase1), watched]
+        )
+    ]
+    if not changes:
+        return choice
+    first = min(changes)
+    length = int(_KEPT * first.row)
+    if not fewest_sound_samples(sample) <= length < choice.phase1:
+        return choice
+    why = (
+        f"Phase I ends after {length:,} samples, well before a lasting change in "
+        f"{names[first.column]} at about sample {first.row + 1:,}. If that change is normal "
+        "running, name its cause under `mode` or `given`."
+    )
+    of_modes = {mode: own for mode, own in choice.phase1_of_modes.items() if own < length}
+    shorter = replace(choice, phase1=length, why_phase1=why, phase1_of_modes=of_modes)
+    return shorter if trial.can_replace(choice, shorter) else choice
+
+
+def _at_usual_length(trial: _Trial, choice: MethodChoice, usual: int) -> MethodChoice:
+    """Give up a longer Phase I if it is doubtful and the usual one is not."""
+    if choice.phase1 <= usual or not trial.doubtful(choice):
+        return choice
+    why = f"Phase I ends after {usual:,} samples, since one of {choice.phase1:,} was doubtful."
+    shorter = replace(choice, phase1=usual, why_phase1=why)
+    sound = trial.can_replace(choice, shorter) and not trial.doubtful(shorter)
+    return shorter if sound else choice
+
+
+def _adaptive_if_advised(trial: _Trial, choice: MethodChoice) -> MethodChoice:
+    """A calibrated baseline that fails its own back-test advises trying adaptive, so try it.
+
+    The back-test of the whole sample can miss this, as a fault later on alarms both methods.
+    """
+    if choice.method != "calibrated" or not trial.doubtful(choice):
+        return choice
+    adaptive = replace(choice, method="adaptive")
+    if not trial.can_replace(choice, adaptive):
+        return choice
+    for name, baseline in trial.baselines(choice).items():
+        test = baseline.back_test
+        other = trial.baselines(adaptive)[name]
+        if not (test and test.failed and other.back_test):
+            continue
+        comparison = Comparison(test, other.back_test)
+        if comparison.favours_adaptive or not other.doubt:
+            why = (
+                f"In a back-test within Phase I, {comparison.figures}. The process moves by "
+                "itself, so normal must follow it."
+            )
+            return replace(adaptive, why=why)
+        why = f"In a back-test within Phase I, {comparison.figures}, which settles nothing."
+        choice = replace(choice, why=why)
+    return choice
