@@ -4,9 +4,9 @@ The baselines are learned here just as `replay` will learn them. So `init` can f
 before it writes the config, and any doubt that is left is in the words that the report will use.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
+from itertools import product
 
 from driftline import core
 
@@ -15,7 +15,10 @@ from .method import Comparison, MethodChoice
 from .phase1 import fewest_sound_samples
 from .trial import TrialSamples
 
-_LOOK_AHEAD = 1.5  # times Phase I; a change near its end shows only beside the samples after it
+# The stretches that are searched for changes, as multiples of Phase I. A change near its end shows
+# only beside the samples after it, and a later, larger one can hide it.
+_SEARCHED = (1.0, 1.25, 1.5)
+_LEAST_SHARE = 0.25  # of the usual Phase I; a shorter one would do more harm than the change
 _KEPT = 0.8  # of the samples before a change, since a fault begins before it is evident
 
 
@@ -25,7 +28,7 @@ def with_sound_phase1(sample: TrialSamples, choice: MethodChoice, usual: int) ->
     `usual` is the length of Phase I before the choice of method made it longer.
     """
     trial = _Trial(sample)
-    choice = _before_any_change(trial, choice)
+    choice = _before_any_change(trial, choice, usual)
     choice = _at_usual_length(trial, choice, usual)
     choice = _adaptive_if_advised(trial, choice)
     doubts = {name: found.verdict for name, found in trial.baselines(choice).items() if found.doubt}
@@ -71,36 +74,36 @@ class _Trial:
             return None
 
 
-def _before_any_change(trial: _Trial, choice: MethodChoice) -> MethodChoice:
-    """End Phase I before the first lasting change, if enough samples come before that."""
-    sample = trial.sample
-    config = sample.config
-    if config.cycle:  # a sample's row does not hold what is charted of its cycle
+def _before_any_change(trial: _Trial, choice: MethodChoice, usual: int) -> MethodChoice:
+    """End Phase I before the first lasting change that has enough samples before it."""
+    fewest = max(fewest_sound_samples(trial.sample), _LEAST_SHARE * usual)
+    changes = _changes(trial.sample, choice.phase1)
+    avoidable = [(row, name) for row, name in changes if fewest <= int(_KEPT * row) < choice.phase1]
+    if not avoidable:
         return choice
-    unwatched = (*config.chart.given, *config.differenced)
-    watched = np.isin(config.columns, config.variables) & ~np.isin(config.columns, unwatched)
-    names = np.array(config.columns)[watched]
-    changes = [
-        change
-        for samples in sample.streams.values()
-        for change in core.lasting_changes(
-            samples.rows[: int(_LOOK_AHEAD * choice.phase1), watched]
-        )
-    ]
-    if not changes:
-        return choice
-    first = min(changes)
-    length = int(_KEPT * first.row)
-    if not fewest_sound_samples(sample) <= length < choice.phase1:
-        return choice
+    row, variable = min(avoidable)
+    length = int(_KEPT * row)
     why = (
         f"Phase I ends after {length:,} samples, well before a lasting change in "
-        f"{names[first.column]} at about sample {first.row + 1:,}. If that change is normal "
+        f"{variable} at about sample {row + 1:,}. If that change is normal "
         "running, name its cause under `mode` or `given`."
     )
     of_modes = {mode: own for mode, own in choice.phase1_of_modes.items() if own < length}
     shorter = replace(choice, phase1=length, why_phase1=why, phase1_of_modes=of_modes)
     return shorter if trial.can_replace(choice, shorter) else choice
+
+
+def _changes(sample: TrialSamples, phase1: int) -> Iterator[tuple[int, str]]:
+    """The row and the variable of each lasting change in or soon after Phase I, in any stream."""
+    config = sample.config
+    if config.cycle:  # a sample's row does not hold what is charted of its cycle
+        return
+    unwatched = (*config.chart.given, *config.differenced)
+    names = [name for name in config.variables if name not in unwatched]
+    columns = [config.columns.index(name) for name in names]
+    for samples, multiple in product(sample.streams.values(), _SEARCHED):
+        for change in core.lasting_changes(samples.rows[: int(multiple * phase1), columns]):
+            yield change.row, names[change.column]
 
 
 def _at_usual_length(trial: _Trial, choice: MethodChoice, usual: int) -> MethodChoice:

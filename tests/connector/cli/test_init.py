@@ -101,6 +101,15 @@ def test_phase1_ends_before_a_lasting_change(init, file, start):
     assert "doubtful" not in comments
 
 
+def test_a_change_too_early_to_avoid_does_not_let_a_later_one_in(init, file):
+    rows = steady(1000)
+    rows[:80, 1] -= 15
+    rows[400:, 0] += 10
+    stream, comments = init(file(samples(rows)))
+    assert stream["phase1"]["samples"] == pytest.approx(320, abs=5)
+    assert "Phase I is doubtful" in comments
+
+
 def test_a_doubt_that_is_left_comes_first_in_the_same_words_everywhere(file, cli, tmp_path):
     rows = steady(600)
     rows[:70, 0] -= 15  # too early to end Phase I before it
@@ -115,7 +124,7 @@ def test_a_doubt_that_is_left_comes_first_in_the_same_words_everywhere(file, cli
 
 def test_init_follows_the_advice_of_its_own_phase1(init, file):
     rows = steady(1200)
-    rows[:, 0] += np.arange(1200) / 40
+    rows[:, 0] += np.arange(1200) / 150
     rows[800:, 1] += 30  # alarms both methods in the back-test of the whole file
     stream, comments = init(file(samples(rows)))
     assert stream["chart"]["method"] == "adaptive"
