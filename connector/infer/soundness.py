@@ -123,6 +123,8 @@ def _adaptive_if_advised(trial: _Trial, choice: MethodChoice) -> MethodChoice:
     """
     if choice.method != "calibrated" or not trial.doubtful(choice):
         return choice
+    if any(row < choice.phase1 for row, _ in _changes(trial.sample, choice.phase1)):
+        return choice  # adaptive would pass by following the change, and so hide the doubt
     adaptive = replace(choice, method="adaptive")
     if not trial.can_replace(choice, adaptive):
         return choice

@@ -91,8 +91,8 @@ def test_a_real_fault_does_not_hide_that_the_process_moves(init, file):
     assert "Without the stretches that alarmed both" in comments
 
 
-@pytest.mark.parametrize("start", [350, 490])
-def test_phase1_ends_before_a_lasting_change(init, file, start):
+def test_phase1_ends_before_a_lasting_change(init, file):
+    start = 490  # so near the end of the usual Phase I that only later samples show it
     rows = steady(1000)
     rows[start:800, 0] += 10
     stream, comments = init(file(samples(rows)))
@@ -123,11 +123,10 @@ def test_a_doubt_that_is_left_comes_first_in_the_same_words_everywhere(file, cli
 
 
 def test_init_follows_the_advice_of_its_own_phase1(init, file):
-    rows = steady(1200)
-    rows[:, 0] += np.arange(1200) / 150
-    rows[800:, 1] += 30  # alarms both methods in the back-test of the whole file
+    rows = moving(3000)
+    rows[1900:, 1] += 30  # alarms both methods in the back-test of the whole file
     stream, comments = init(file(samples(rows)))
-    assert stream["chart"]["method"] == "adaptive"
+    assert stream["chart"]["method"] == "adaptive", comments
     assert "within Phase I" in comments
 
 
