@@ -46,3 +46,10 @@ def opened_page(chromium):
     with launched(chromium) as browser, page_of(browser) as page:
         page.on("dialog", lambda dialog: dialog.accept())
         yield page
+
+
+def printed_text(page):
+    """The text on the paper when Chromium prints the page on A4, in the layout of its lines."""
+    command = ["pdftotext", "-layout", "-", "-"]
+    pdf = page.pdf(format="A4")
+    return subprocess.run(command, input=pdf, capture_output=True, check=True).stdout.decode()

@@ -1,6 +1,7 @@
 // A stream's control charts, and its variables against what was expected.
 const GREY = "#7b848d";
 const GAP_STEPS = 5;  // a pause of so many usual steps between two points is drawn as a gap
+const MOST_SUSPECTS = 3;  // that are drawn under the score
 const LIMITS = [["ucl", "UCL", true], ["lcl", "LCL", true], ["center", "centre"]];
 
 const entryAt = (x, low, high) => [x, low ?? Infinity, high ?? -Infinity];
@@ -47,13 +48,15 @@ function chartMarks({events, modes}, axis) {
 }
 
 // Each panel is a title, its entries, and the options of `drawChart` that are its own.
-function controlPanels({stream, baseline, series, lows = series}, axis) {
+function controlPanels(answer, axis) {
+  const {stream, baseline, series, lows = series} = answer;
   const entries = name => axis.entries(series[name], lows[name]);
   const judgesParts = baseline?.judges_parts ?? stream.cycles;
   const limit = {levels: [[1, "limit", true]]};
   const guides = LIMITS.map(([key, name, dashed]) => ({entries: entries(key), name, dashed}));
   const panels = [
-    judgesParts && ["Score", entries("score"), limit],
+    ["Score", cappedScores(entries("score")), limit],
+    ...suspectPanels(answer, axis),
     ["EWMA of the log Bayes factor", entries("ewma"), {guides}],
     !judgesParts && ["Level score", entries("level_score"), limit],
     ["Spread score", entries("spread_score"), limit],
@@ -65,6 +68,29 @@ function variablePanels({variables}, axis) {
   return variables.map(({name, value, expected, lowest_value = value, lowest_expected = expected}) => [
     name, axis.entries(value, lowest_value), {guides: [{entries: axis.entries(expected, lowest_expected), name: "expected"}]},
   ]);
+}
+
+// The charts of the variables that were blamed, with a limit of a spec if the readings pass it.
+function suspectPanels(answer, axis) {
+  const variables = answer.blamed.flatMap(name => answer.variables.filter(one => one.name === name)).slice(0, MOST_SUSPECTS);
+  return variablePanels({variables}, axis).map(([name, entries, options]) => {
+    const [lower, upper] = answer.specs[name] ?? [null, null];
+    const levels = [
+      lower !== null && entries.some(([, low]) => low < lower) && [lower, "LSL", false, SPEC_COLOUR],
+      upper !== null && entries.some(([, , high]) => high > upper) && [upper, "USL", false, SPEC_COLOUR],
+    ];
+    return [`Suspect: ${name}`, entries, {...options, levels: levels.filter(Boolean)}];
+  });
+}
+
+// Why the shading of an alarm need not match where the score is above 1.
+function scoreNote({stream, baseline, blamed, specs, stores_variables}) {
+  const wait = baseline?.min_duration > 1 ? ` for ${countText(baseline.min_duration)} ${unitsText(stream)} in a row (min_duration)` : "";
+  return [
+    `The score is that of the chart which is furthest out, and is drawn up to ${HIGHEST_SCORE}. Above 1${wait} it raises an alarm, which stays open until it is well below 1.`,
+    Object.keys(specs).length && "A reading outside its spec (▼) raises one whatever the score is.",
+    blamed.length && !stores_variables && "Set store_variables: true to see the suspects' own charts here.",
+  ].filter(Boolean).join(" ");
 }
 
 // `eventAt` is where on the axis the page's event is, if it has one.
@@ -103,6 +129,7 @@ function showCharts(answer) {
   const marks = chartMarks(answer, axis);
   const hasStops = marks.some(([, kind]) => kind === "stopped");
   showChartNote(coverageText(answer));
+  setText("score-note", scoreNote(answer));
   setText("variables-note", variablesNote(answer));
   setText("machine-marks", (hasStops ? " ■ Stopped." : "") + (answer.modes.length ? " ▶ A mode begins." : ""));
   const listed = answer.event && answer.events.find(event => event.id === answer.event.id);
@@ -119,5 +146,5 @@ function showChartNote(text, isProblem = false) {
 }
 
 function clearCharts() {
-  for (const id of ["charts", "variables", "variables-note", "machine-marks"]) byId(id).replaceChildren();
+  for (const id of ["charts", "variables", "score-note", "variables-note", "machine-marks"]) byId(id).replaceChildren();
 }

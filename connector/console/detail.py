@@ -1,6 +1,7 @@
 """What a stream's page shows: its state, from Kafka, and its history, from InfluxDB."""
 
-from bisect import bisect_left
+import math
+from bisect import bisect_left, bisect_right
 from typing import Any
 
 import msgspec
@@ -35,9 +36,15 @@ def stream_history(
     points = ChartPoints(entry, archive, span)
     period = span if isinstance(span, Period) else None
     events = archive.latest(EVENTS, {"stream": entry.row.name}, _MOST_EVENTS + 1, *period or ())
+    blamed = _blamed(entry, event, events)
     return points.charts() | {
         "period": [time / 1e9 for time in period] if period else None,
-        "variables": points.variables(_blamed(entry, event)[:_MOST_SUMMARIES]),
+        "variables": points.variables(blamed[:_MOST_SUMMARIES]),
+        "blamed": blamed,
+        "specs": {
+            name: [bound if math.isfinite(bound) else None for bound in spec.bounds]
+            for name, spec in entry.spec.config.alarm_specs.items()
+        },
         "events": [_placed(one, points.times) for one in events[:_MOST_EVENTS]],
         "more_events": len(events) > _MOST_EVENTS,
     }
@@ -52,18 +59,24 @@ def _bad_cycle(entry: StreamView) -> StreamEvent | None:
     return None
 
 
-def _blamed(entry: StreamView, event: PastEvent | None) -> list[str]:
-    """The suspects of the page's event or, without one, of the last bad cycle."""
+def _blamed(entry: StreamView, event: PastEvent | None, events: list[Point]) -> list[str]:
+    """The suspects of the page's event, or else of the open alarm, or else of the latest one."""
     if event:
         return [suspect["name"] for suspect in event.suspects]
-    bad_cycle = _bad_cycle(entry)
-    return [suspect.name for suspect in bad_cycle.suspects or ()] if bad_cycle else []
+    if raised := entry.raised or _bad_cycle(entry):
+        present = entry.present.suspects if entry.present else []
+        return list(dict.fromkeys(one.name for one in [*(raised.suspects or ()), *present]))
+    latest = next((one for one in events if one["kind"] == "raised"), None)
+    return [suspect["name"] for suspect in PastEvent(latest, latest).suspects] if latest else []
 
 
 def _placed(event: Point, times: list[int]) -> dict[str, Any]:
     """The event, with its row if it is within the chart."""
     shown = shown_event(event)
     is_stop = event["kind"] == "stopped"  # which comes after the last point while it lasts
-    if times and times[0] <= event["time"] and (is_stop or event["time"] <= times[-1]):
+    if times and event["kind"] == "raised" and times[0] <= event["time"] <= times[-1] + 1:
+        # A sample's second alarm is stored 1 ns after the sample.
+        shown["row"] = bisect_right(times, event["time"]) - 1
+    elif times and times[0] <= event["time"] and (is_stop or event["time"] <= times[-1]):
         shown["row"] = bisect_left(times, event["time"])
     return shown

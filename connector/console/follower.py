@@ -42,14 +42,18 @@ class Fitted(msgspec.Struct, frozen=True):
     verdict: str
     findings: list[str]
     arl: float
-    judges_parts: bool  # whether each sample is judged alone, so that its score is the main chart
+    judges_parts: bool  # whether each sample is judged alone, so that it has no level chart
     std: dict[str, float]  # of each watched variable
+    min_duration: int  # samples in a row out of limits that raise an alarm
 
     @classmethod
     def of(cls, baseline: core.Baseline) -> "Fitted":
         findings = [finding.message for finding in baseline.findings]
         std = dict(zip(baseline.watched, baseline.std.tolist(), strict=True))
-        return cls(baseline.verdict, findings, baseline.arl, not baseline.traits.joint, std)
+        judges_parts = not baseline.traits.joint
+        return cls(
+            baseline.verdict, findings, baseline.arl, judges_parts, std, baseline.min_duration
+        )
 
 
 class Saved(msgspec.Struct, frozen=True):

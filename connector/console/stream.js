@@ -139,9 +139,12 @@ function showEvents({stream: {name}, events, more_events, period}) {
   setText("events-note", [period ? "In the period of the chart." : "", cut].join(" ").trim());
 }
 
+// The parts of a sentence, with what is between backticks as code elements.
+const withCode = sentence => sentence.split(/`([^`]+)`/).map((part, n) => n % 2 ? make("code", {}, part) : part);
+
 function showVerdict({baseline, stream: row, now}) {
   const asked = baseline && `Its limits are set for one false alarm in ${countText(Math.round(baseline.arl))} ${unitsText(row)}.`;
   const sentences = baseline ? [baseline.verdict, ...baseline.findings, asked] : ["It has no baseline yet."];
   if (row.mode) sentences.unshift(`For mode ${row.mode}:`);
-  fill(byId("verdict"), sentences.map(sentence => make("p", {}, withLocalTimes(sentence, now))));
+  fill(byId("verdict"), sentences.map(sentence => make("p", {}, ...withCode(withLocalTimes(sentence, now)))));
 }

@@ -23,6 +23,7 @@ const REASONS = {
   unscored: "its samples arrive, but none can be scored",
   running_unknown: "it was stopped, and its messages no longer say whether it runs",
   no_cycles: "its samples arrive, but no cycle begins",
+  bad_baseline: "its baseline file cannot be used",
 };
 
 const byId = id => document.getElementById(id);

@@ -5,10 +5,15 @@
 const MARKS = {
   accepted: [[0, 0], [6, 6], [0, 12], [-6, 6]],
   drifted: [[-6, 0], [6, 0], [0, 11]],
+  out_of_spec: [[0, 0], [6, 11], [-6, 11]],
   stopped: [[-4, 0], [4, 0], [4, 8], [-4, 8]],
   mode: [[0, 0], [9, 5], [0, 10]],
 };
 const MOST_LINES = 40;  // with more marks in view, their lines would hide the series
+const HIGHEST_SCORE = 5;  // that is drawn; one huge score would flatten the limit and all other alarms
+
+const cappedScores = entries => entries.map(([row, low, high]) =>
+  low <= high ? [row, Math.min(low, HIGHEST_SCORE), Math.min(high, HIGHEST_SCORE)] : [row, low, high]);
 
 // The [left, width] of each stretch in which a series of flags is set.
 function stretches(plot, entries, end) {
@@ -65,12 +70,12 @@ function drawMarks(plot, marks) {
   });
 }
 
-// `view` is the first row and the end. `timeText` names a row.
-function drawChart(canvas, view, entries, {colour, guides = [], levels = [], alarm, unseen = [], marks, timeText}) {
+// `view` is the first row and the end. `timeText` names a row. `headroom` leaves a line for words above.
+function drawChart(canvas, view, entries, {colour, guides = [], levels = [], alarm, unseen = [], marks, timeText, headroom}) {
   const all = [entries, ...guides.map(one => one.entries)].flat();
   const values = [...all.flatMap(([, low, high]) => low <= high ? [low, high] : []), ...levels.map(([v]) => v)];
   const range = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
-  const margins = marks.some(([, , name]) => name) ? {top: 18} : {};
+  const margins = headroom || marks.some(([, , name]) => name) ? {top: 18} : {};
   const plot = new Plot(canvas, view, values.length ? range : [0, 1], margins);
   shade(plot, alarm, unseen, view[1]);
   trace(plot, entries, colour, 1.2);

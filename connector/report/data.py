@@ -1,6 +1,7 @@
 """The numbers that the report's scripts draw."""
 
 import base64
+from datetime import datetime, timedelta
 from typing import Any
 
 import msgspec
@@ -8,7 +9,7 @@ import numpy as np
 
 from driftline.core import Baseline, Floats, autocorrelations
 
-from .mode_recording import ModeRecording
+from .mode_recording import FEWEST_BUCKETS, ModeRecording
 from .recording import Recording
 from .series import LIMITS, normal_moves, variable_of
 
@@ -16,28 +17,59 @@ _LAGS = 30
 _MOST_NUMBERS = 500_000  # for each of low and high, which makes about 5 MB of page
 _MOST_MARKS = 2000  # of one kind in one mode
 _MOST_CURVE_POINTS = 40_000  # in all, which makes about 3 MB
+_QUARTER_HOUR = 900  # seconds; a zone's offset changes only at a multiple of this
 
 Mark = tuple[int, str]  # a row, and what happened there
 
 
-def page_data(recording: Recording) -> dict[str, Any]:
-    """It first thins the recording to what a page can hold."""
+def page_data(recording: Recording, share: float) -> dict[str, Any]:
+    """It first thins the recording to this share of what a page can hold."""
     modes = list(recording.modes.values())
     for mode in modes:
-        mode.envelope.thin(_MOST_NUMBERS // (len(modes) * len(_columns(mode))))
+        buckets = int(share * _MOST_NUMBERS) // (len(modes) * len(_columns(mode)))
+        mode.envelope.thin(max(buckets, FEWEST_BUCKETS))
     unit = 1e6 if recording.timed else 1  # the scripts count in milliseconds, or else in rows
     return {
         "timed": recording.timed,
         "modes": [
-            _series(mode, unit) | _evidence(mode) | {"marks": _marks(recording, mode)}
-            for mode in modes
+            _series(mode, unit) | _evidence(mode) | _happenings(recording, mode) for mode in modes
         ],
         "stops": [
             (stop.began / unit, None if stop.ended is None else stop.ended / unit)
             for stop in recording.stops
         ],
-        "curves": _curves(recording),
+        "unwatched": [
+            (spell.time / unit, None if spell.end_time is None else spell.end_time / unit)
+            for spell in recording.unwatched.listed
+        ],
+        "offsets": _zone_offsets(recording) if recording.timed else [],
+        "curves": _curves(recording, int(share * _MOST_CURVE_POINTS)),
     }
+
+
+def _zone_offsets(recording: Recording) -> list[tuple[int, float]]:
+    """Each time from which the page's zone has another offset from UTC, and that offset, in ms.
+
+    The scripts need them so that the axes agree with the tables, whatever the browser's zone is.
+    """
+    times = np.concatenate([mode.envelope.times for mode in recording.modes.values()])
+    changes: list[tuple[int, float]] = []
+    for quarter in np.unique(times // (_QUARTER_HOUR * 10**9)).tolist():
+        seconds = quarter * _QUARTER_HOUR
+        offset = datetime.fromtimestamp(seconds, recording.zone).utcoffset() or timedelta()
+        milliseconds = offset / timedelta(milliseconds=1)
+        if not changes or changes[-1][1] != milliseconds:
+            changes.append((seconds * 1000, milliseconds))
+    return changes
+
+
+def _happenings(recording: Recording, mode: ModeRecording) -> dict[str, Any]:
+    unscored = [
+        (max(spell.row, mode.history_rows), spell.end_row)
+        for spell in recording.unwatched.listed
+        if (spell.event.mode, spell.event.reason) == (mode.name, "unscored")
+    ]
+    return {"marks": _marks(recording, mode), "unscored": unscored, "suspects": mode.suspects()}
 
 
 def _columns(mode: ModeRecording) -> list[str]:
@@ -113,6 +145,11 @@ def _marks(recording: Recording, mode: ModeRecording) -> list[Mark]:
         for episode in episodes.listed
         if episode.event.mode == mode.name
     ]
+    marks += [
+        (alarm.row, "out_of_spec")
+        for alarm in recording.alarms.listed
+        if (alarm.event.mode, alarm.event.reason) == (mode.name, "out_of_spec")
+    ]
     envelope = mode.envelope
     others = [other.envelope.times for other in recording.modes.values() if other is not mode]
     elsewhere = np.sort(np.concatenate([np.zeros(0, np.int64), *others]))
@@ -128,14 +165,14 @@ def _marks(recording: Recording, mode: ModeRecording) -> list[Mark]:
     return marks
 
 
-def _curves(recording: Recording) -> dict[int, dict[str, Any]]:
+def _curves(recording: Recording, most_points: int) -> dict[int, dict[str, Any]]:
     """Those of the first alarms, by each alarm's place in the list."""
     curves = {}
     points = 0
     for place, alarm in enumerate(recording.alarms.listed):
         event = alarm.event
         points += sum(len(curve.seconds) for curve in event.curves or ())
-        if event.curves and points <= _MOST_CURVE_POINTS:
+        if event.curves and points <= most_points:
             plain = msgspec.json.decode(msgspec.json.encode(event.curves))  # NaN becomes null
             curves[place] = {"cycle": event.cycle, "mode": event.mode, "curves": plain}
     return curves

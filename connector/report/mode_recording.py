@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from driftline import core
 from driftline.core import Floats, Integers
@@ -17,11 +18,15 @@ from .phase1 import chart_history
 from .profile import Profile
 from .series import PlotSeries, series_of
 from .specs import Capabilities, SpecAlarms
+from .unseen import UnseenStretches
 
 _MOST_NUMBERS = 2_000_000  # that are held, for each of low and high
 _MOST_BUCKETS = 30_000
+FEWEST_BUCKETS = 100  # however many streams and modes share the room
 _MOST_LBFS = 50_000
+_FEWEST_LBFS = 1000
 _MOST_SUMMARIES = 8  # that are drawn, where each part has more
+_MOST_SUSPECTS = 3  # that are drawn under the score
 
 
 class ModeRecording:
@@ -44,6 +49,9 @@ class ModeRecording:
         self.envelope = Envelope(0, _MOST_BUCKETS)  # until the first rows say what to draw
         self.origins: dict[str, float] = {}  # of each column of the envelope, by its name
         self.history_rows = self.rows_in_alarm = self.rows_unseen = self.alarms = 0
+        self.rows_scored = 0  # of those after Phase I
+        self.unseen = UnseenStretches()
+        self.span: tuple[int, int] | None = None  # the times of its first and last rows
         self.lbfs: Floats = np.zeros(0)  # of Phase I or, without it, of the rows in control
         self._blame: Counter[str] = Counter()  # each variable's shares of the alarms, summed
 
@@ -62,6 +70,19 @@ class ModeRecording:
             return watched
         return sorted(watched, key=lambda name: -self._blame[name])[:_MOST_SUMMARIES]
 
+    def suspects(self, event: StreamEvent | None = None) -> list[int]:
+        """The places in `names` of the variables to draw under the score, likeliest first.
+
+        They are those of one event or, without it, those most blamed for all the alarms.
+        """
+        if event:
+            names = [suspect.name for suspect in event.suspects or ()]
+        else:
+            names = [name for name, _ in self._blame.most_common()]
+        drawn = {*self.drawn, *self.baseline.given}
+        places = [self.baseline.names.index(name) for name in names if name in drawn]
+        return places[:_MOST_SUSPECTS]
+
     def add_history(self, history: Samples) -> None:
         """Phase I, charted against the baseline that it gave."""
         points = chart_history(history, self.baseline)
@@ -73,8 +94,10 @@ class ModeRecording:
         self.capabilities.add("Phase I", history, self.baseline)
         self._keep(history.times, self._table(series))
 
-    def add_points(self, runs: Sequence[Charted]) -> None:
+    def add_points(self, runs: Sequence[Charted], unseen: list[tuple[int, int | None]]) -> None:
+        """`unseen` has the rows of the `stale` and the `resumed` of each unseen stretch so far."""
         tables = []
+        row = self.envelope.rows
         for charted in runs:
             points = charted.points
             series = series_of(charted.samples, charted.baseline, points)
@@ -85,16 +108,36 @@ class ModeRecording:
             self.rows_in_alarm += int(in_alarm.sum())
             self.capabilities.add("Phase II", charted.samples, charted.baseline)
             if self.baseline.given:
-                self.rows_unseen += int(series["unseen"].values.sum())
+                self._note_unseen(row, charted, series["unseen"].values > 0, unseen)
+            row += len(in_alarm)
+            self.rows_scored += int(np.count_nonzero(~np.isnan(points.score)))
             if not self.history_rows and len(self.lbfs) < _MOST_LBFS:
                 self.lbfs = np.concatenate((self.lbfs, points.lbf[~points.alarm]))
             tables.append(self._table(series))
         times = np.concatenate([charted.samples.times for charted in runs])
         self._keep(times, np.concatenate(tables))
 
+    def hold_at_most(self, numbers: int, share: float) -> None:
+        """Thin the envelope to so many numbers, and keep this share of the usual room for LBFs."""
+        self.envelope.thin(max(numbers // len(self.origins), FEWEST_BUCKETS))
+        if len(self.lbfs) > (most := int(share * _MOST_LBFS)):
+            self.lbfs = self.lbfs[: max(most, _FEWEST_LBFS)].copy()
+
     def note_alarm(self, event: StreamEvent) -> None:
         self.alarms += 1
         self._blame.update({suspect.name: suspect.share for suspect in event.suspects or ()})
+
+    def _note_unseen(
+        self,
+        row: int,
+        charted: Charted,
+        flags: NDArray[np.bool_],
+        announced: list[tuple[int, int | None]],
+    ) -> None:
+        self.rows_unseen += int(flags.sum())
+        given = charted.samples.rows[:, charted.baseline.given_columns]
+        known = np.asarray(np.isfinite(given).all(axis=1))
+        self.unseen.add(row, charted.samples.times, flags, known, announced)
 
     def _table(self, series: dict[str, PlotSeries]) -> Floats:
         if not self.origins:
@@ -107,3 +150,5 @@ class ModeRecording:
 
     def _keep(self, times: Integers, table: Floats) -> None:
         self.envelope.add(times, table.clip(-1e37, 1e37))
+        if len(times):
+            self.span = (self.span[0] if self.span else int(times[0]), int(times[-1]))

@@ -1,12 +1,13 @@
 // The report's charts. `data` holds each mode's series as the lows and highs of buckets of rows.
-const SPEC_COLOUR = "#c2400a";
 const SPEC_REACH = 5;  // times a series' range; drawing a limit further off would flatten the series
+const ALL_ALARMS = "Most blamed";
 const unpack = (text, Kind) => new Kind(Uint8Array.from(atob(text), c => c.charCodeAt(0)).buffer);
 
-// A time in milliseconds, as exactly as suits an axis of that span; or else a row's number.
+// A time in milliseconds, in the page's zone and as exactly as suits an axis of that span; or else a row's number.
 function clockText(time, span, timed) {
   if (!timed) return Math.round(time).toLocaleString("en");
-  const text = new Date(time).toISOString().replace("T", " ");
+  const [, offset] = data.offsets.findLast(([from]) => from <= time) ?? data.offsets[0];
+  const text = new Date(time + offset).toISOString().replace("T", " ");
   return span > 2e9 ? text.slice(0, 10) : span > 4e7 ? text.slice(5, 16) : text.slice(11, span > 1e4 ? 19 : 23);
 }
 
@@ -18,7 +19,7 @@ class Sheet {
     this.lows = unpack(mode.low, Float32Array);
     this.highs = unpack(mode.high, Float32Array);
     this.reset = root.querySelector(".reset");
-    this.reset.onclick = () => this.zoom(0, mode.rows);
+    this.reset.onclick = () => this.showAll();
     root.ontoggle = () => this.draw();
 
     const {LCL, centre, UCL} = mode.limits, ewma = root.querySelector(".ewma");
@@ -33,6 +34,27 @@ class Sheet {
       const levels = [...this.specLevels(canvas, series), ...mode.levels[series] ?? []];
       this.addPanel(canvas, series, levels, this.column(normal) < 0 ? [] : [[normal, "normal"], ...limits]);
     }
+    this.showSuspects(mode.suspects, ALL_ALARMS);
+  }
+
+  // Copy the charts of these variables to under the score. `role` says why they are there.
+  showSuspects(places, role) {
+    const parent = this.root.querySelector(".suspects");
+    this.panels = this.panels.filter(({canvas}) => !parent.contains(canvas));
+    this.hasOtherSuspects = role !== ALL_ALARMS;
+    parent.replaceChildren();
+    const originals = places.flatMap(place => [...this.root.querySelectorAll(`[data-variable="${place}"]`)]);
+    for (const original of originals) {
+      const {levels, guides, canvas} = this.panels.find(panel => original.contains(panel.canvas));
+      const figure = parent.appendChild(original.cloneNode(true));
+      figure.querySelector("figcaption").prepend(`${role}: `);
+      this.addPanel(figure.querySelector("canvas"), canvas.dataset.series, levels, guides);
+    }
+  }
+
+  showAll() {
+    this.showSuspects(this.mode.suspects, ALL_ALARMS);
+    this.zoom(0, this.mode.rows);
   }
 
   // The limits of a series' spec that are near enough to draw. Its caption gets the others.
@@ -74,6 +96,14 @@ class Sheet {
     return entries;
   }
 
+  // Entries that are set where the conditions were unseen, or a spell of rows had no score.
+  uncharted(pixels) {
+    const inSpell = row => this.mode.unscored.some(([from, to]) => from <= row && row < (to ?? Infinity));
+    const unseen = this.column("unseen") < 0 ? [] : this.visible(this.column("unseen"), pixels);
+    if (!this.mode.unscored.length) return unseen;
+    return this.visible(this.column("score"), pixels).map(([row], n) => [row, 0, +(inSpell(row) || unseen[n]?.[2] > 0)]);
+  }
+
   timeText(row) {
     const at = row => this.times[Math.min(Math.floor(row / this.mode.stride), this.times.length - 1)];
     return clockText(at(row), at(this.view[1]) - at(this.view[0]), data.timed);
@@ -85,22 +115,24 @@ class Sheet {
     const guides = panel.guides.map(([series, name, dashed, offset = 0]) => ({
       entries: named(series).map(([row, low, high]) => [row, low + offset, high + offset]), name, dashed,
     }));
-    const plot = panel.plot = drawChart(canvas, view, this.visible(index, pixels), {
+    const isMain = canvas.matches(".tall"), entries = this.visible(index, pixels);
+    const plot = panel.plot = drawChart(canvas, view, isMain ? cappedScores(entries) : entries, {
+      headroom: isMain,
       colour: guides[0]?.name === "normal" ? PALE_BLUE : BLUE,
-      guides, levels, alarm: named("alarm"), unseen: named("unseen"), marks, timeText: row => this.timeText(row),
+      guides, levels, alarm: named("alarm"), unseen: this.uncharted(pixels), marks, timeText: row => this.timeText(row),
     });
     if (view[0] < history && history < view[1]) {
-      const x = plot.x(history), {left, right, top, bottom} = plot.box, isMain = canvas.matches(".tall");
+      const x = plot.x(history), {left, right, top, bottom} = plot.box;
       plot.line([[x, top], [x, bottom]], INK, [2, 3]);
-      if (isMain && x > left + 50) plot.text("Phase I", x - 6, top + 12, "right");
-      if (isMain && x < right - 50) plot.text("Phase II", x + 6, top + 12, "left");
+      if (isMain && x > left + 50) plot.text("Phase I", x - 6, top - 8, "right");
+      if (isMain && x < right - 50) plot.text("Phase II", x + 6, top - 8, "left");
     }
   }
 
   zoom(from, to) {
     const {rows, stride} = this.mode, extra = Math.max(0, 10 * stride - (to - from)) / 2;
     this.view = [Math.max(0, Math.floor(from - extra)), Math.min(rows, Math.ceil(to + extra))];
-    this.reset.disabled = this.view[1] - this.view[0] === rows;
+    this.reset.disabled = this.view[1] - this.view[0] === rows && !this.hasOtherSuspects;
     for (const panel of this.panels) this.drawPanel(panel);
   }
 
@@ -124,7 +156,7 @@ class Sheet {
       start = null;
       this.zoom(...(dragged && event.type === "pointerup" ? rows : this.view));
     };
-    canvas.ondblclick = () => this.zoom(0, this.mode.rows);
+    canvas.ondblclick = () => this.showAll();
   }
 
   // A mode that is folded away is drawn when it is opened.
@@ -183,6 +215,7 @@ for (const button of document.querySelectorAll("[data-from]")) {
   const from = +button.dataset.from, to = +button.dataset.to, around = Math.max(60, (to - from) / 4);
   button.onclick = () => {
     sheet.root.open = true;
+    sheet.showSuspects(JSON.parse(button.dataset.suspects), "Suspect");
     sheet.zoom(from - around, to + around);
     sheet.reset.scrollIntoView();
   };

@@ -1,5 +1,5 @@
 // Axes and marks on a canvas. It knows nothing of the report.
-const INK = "#1b1f24", FAINT = "#555d66", BLUE = "#0072b2", PALE_BLUE = "#0aa5f0";
+const INK = "#1b1f24", FAINT = "#555d66", BLUE = "#0072b2", PALE_BLUE = "#0aa5f0", SPEC_COLOUR = "#c2400a";
 
 function roundTicks(low, high, count) {
   const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
@@ -15,9 +15,11 @@ function numberText(value) {
 }
 
 class Plot {
+  static leastScale = 1;  // dots for each CSS pixel; paper needs more than a screen
+
   // Without a `range` of values it has no vertical axis.
   constructor(canvas, [left, right], range, {right: rightMargin = 56, top: topMargin = 4} = {}) {
-    const scale = window.devicePixelRatio || 1, {clientWidth: width, clientHeight: height} = canvas;
+    const scale = Math.max(window.devicePixelRatio || 1, Plot.leastScale), {clientWidth: width, clientHeight: height} = canvas;
     [canvas.width, canvas.height] = [width * scale, height * scale];
     this.pen = canvas.getContext("2d");
     this.pen.scale(scale, scale);

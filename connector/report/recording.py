@@ -12,10 +12,12 @@ from driftline import core
 from driftline.core import Integers
 
 from ..config.stream import StreamConfig
+from ..decode.times import format_time
 from ..stream.events import Condition, Kind, StreamEvent, TimedEvent
 from ..stream.output import Charted, Output
 from .mode_recording import ModeRecording
 from .specs import SpecAlarms
+from .watched_time import WatchedTime
 
 MOST_LISTED = 300  # in each table; the chart shades every alarm
 _MOST_STOPS = 20_000  # that are drawn
@@ -73,6 +75,7 @@ class Recording:
         """Without the stream's `config`, the report has no specs or units."""
         self._config = config
         self._spec_alarms: defaultdict[str | None, SpecAlarms] = defaultdict(SpecAlarms)  # by mode
+        self._share = 1.0
         self.name = name
         self.timed = timed
         self.zone: tzinfo = config.zone if config else UTC  # in which its page shows times
@@ -80,15 +83,25 @@ class Recording:
         self.modes: dict[str | None, ModeRecording] = {}
         self.alarms = Episodes()
         self.replaced = 0  # alarms that a worse one took the place of
+        self.critical = 0  # alarms, listed or not
+        self.open_alarm: StreamEvent | None = None
         self.accepted = Episodes()
         self.drifts = Episodes()
         self.unseen = Episodes()
         self.unwatched = Episodes()  # as a mode was new, or for a machine's other reasons
+        self.watched_time = WatchedTime()
         self.stops: list[Stop] = []
         self.stop_count = 0
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The times of the first and the last row of any mode."""
+        spans = [mode.span for mode in self.modes.values() if mode.span]
+        return min(first for first, _ in spans), max(last for _, last in spans)
+
     def add(self, output: Output) -> None:
-        for timed in output.events:
+        events = [_at_its_sample(timed) for timed in output.events]
+        for timed in events:
             self._spec_alarms[timed.event.mode].note(timed)
         histories = {}
         for history, baseline, mode in output.learned:
@@ -101,15 +114,24 @@ class Recording:
             mode = charted.spec.mode
             runs[mode].append(charted)
             self._mode(mode, charted.baseline)
-        for timed in output.events:
+        for timed in events:
             self._note(timed, self._row_of(timed, runs.get(timed.event.mode, ())))
             self.note_running(timed.event.kind, timed.time)
         for mode, times in histories.items():
             self._place_in_history(mode, times)
         for mode, own in runs.items():
-            self.modes[mode].add_points(own)
+            unseen = [
+                (one.row, one.end_row) for one in self.unseen.listed if one.event.mode == mode
+            ]
+            self.modes[mode].add_points(own, unseen)
+        self.watched_time.add(events, _span_of([one for own in runs.values() for one in own]))
+        self.shrink(self._share)
+
+    def shrink(self, share: float) -> None:
+        """From now on, hold only this share of the usual amount of series: one of many streams."""
+        self._share = share
         for recorded in self.modes.values():
-            recorded.envelope.thin(_MOST_HELD // (len(self.modes) * len(recorded.origins)))
+            recorded.hold_at_most(int(share * _MOST_HELD) // len(self.modes), share)
 
     def note_running(self, kind: Kind, time: int) -> None:
         """Keep the time of a `stopped` or a `started`. Other kinds are passed over."""
@@ -151,12 +173,15 @@ class Recording:
     def _note(self, timed: TimedEvent, row: int) -> None:
         event = timed.event
         if event.kind == "raised":
+            self.critical += event.severity == "critical"
+            self.open_alarm = event
             self.replaced += event.alarm_id is not None
             self.alarms.finish(timed, row)
             self.alarms.begin(timed, row)
             if event.mode in self.modes:
                 self.modes[event.mode].note_alarm(event)
         elif event.kind == "cleared":
+            self.open_alarm = None
             self.alarms.finish(timed, row)
             if event.reason == "accepted":
                 self.accepted.begin(timed, row)
@@ -168,3 +193,18 @@ class Recording:
                 episodes.begin(timed, row)
             else:
                 episodes.finish(timed, row)
+
+
+def _at_its_sample(timed: TimedEvent) -> TimedEvent:
+    """A sample's second alarm is stored 1 ns later, so that InfluxDB keeps both. Undo that."""
+    earlier = timed.time - 1
+    if timed.event.kind == "raised" and timed.event.time in (earlier, format_time(earlier)):
+        return timed._replace(time=earlier)
+    return timed
+
+
+def _span_of(runs: Sequence[Charted]) -> tuple[int, int] | None:
+    times = [charted.samples.times for charted in runs if len(charted.samples.times)]
+    if not times:
+        return None
+    return min(int(own[0]) for own in times), max(int(own[-1]) for own in times)

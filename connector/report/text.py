@@ -6,7 +6,10 @@ from datetime import UTC, datetime, tzinfo
 from markupsafe import Markup, escape
 
 # How an event's message gives a time. It leaves out the date if that is the event's own, in UTC.
-_MESSAGE_TIME = re.compile(r"\b(?:(\d{4}-\d\d-\d\d) )?(\d\d:\d\d:\d\d) UTC\b")
+# A cycle's name may look like a time, and is left as it is.
+_MESSAGE_TIME = re.compile(
+    r"(?<!cycle )(?<![\w-])(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d:\d\d:\d\d)(?:\.\d+)?(?:Z| UTC)\b"
+)
 _BACKTICKED = re.compile(r"`([^`\n]+)`")
 
 
@@ -45,6 +48,10 @@ class PageClock:
 def with_code(text: str) -> Markup:
     """The text, escaped, with what is between backticks as a `code` element."""
     return Markup(_BACKTICKED.sub(r"<code>\1</code>", str(escape(text))))
+
+
+def times_text(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
 
 
 def _in_utc(time: int | str) -> datetime:

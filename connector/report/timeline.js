@@ -1,23 +1,26 @@
-// What the machine did and when: a lane for each mode, and one for its stops.
-const LANE = 24, MOST_LANES = 12, LEARNED = "#a9cfe5", STOPPED = "#7b848d", IN_ALARM = "#e69f00";
+// What the machine did and when: a lane for each mode, one for its stops, and one for when it was not watched.
+const LANE = 24, MOST_LANES = 12, LEARNED = "#a9cfe5", UNSCORED = "#d5d9dd", STOPPED = "#7b848d", IN_ALARM = "#e69f00";
 
 // Each bucket of a mode's rows as [from, to, colour].
 function spansOf(sheet) {
+  const scores = sheet.highsOf("score");
+  const colourOf = n => n * mode.stride < mode.history ? LEARNED : Number.isNaN(scores[n]) ? UNSCORED : BLUE;
   const {times, mode} = sheet, steps = times.slice(1).map((time, n) => time - times[n]).sort();
   const usual = steps[steps.length >> 1] ?? 0, alarms = sheet.highsOf("alarm");
   return Array.from(times, (time, n) => [
     time,
     times[n + 1] - time < 3 * usual ? times[n + 1] : time + usual,
-    alarms[n] > 0 ? IN_ALARM : n * mode.stride < mode.history ? LEARNED : BLUE,
+    alarms[n] > 0 ? IN_ALARM : colourOf(n),
   ]);
 }
 
-function drawTimeline(canvas, sheets, {stops, timed}) {
+function drawTimeline(canvas, sheets, {stops, unwatched, timed}) {
   const lanes = sheets.map(sheet => [sheet.mode.name ?? "Running", spansOf(sheet)]);
   if (lanes.length > MOST_LANES) lanes.push(["The other modes", lanes.splice(MOST_LANES - 1).flatMap(([, spans]) => spans)]);
-  const moments = [...lanes.flatMap(([, spans]) => spans.flatMap(([from, to]) => [from, to])), ...stops.flat().filter(time => time !== null)];
+  const moments = [...lanes.flatMap(([, spans]) => spans.flatMap(([from, to]) => [from, to])), ...[...stops, ...unwatched].flat().filter(time => time !== null)];
   const first = moments.reduce((a, b) => Math.min(a, b)), last = moments.reduce((a, b) => Math.max(a, b));
   if (stops.length) lanes.push(["Stopped", stops.map(([from, to]) => [from, to ?? last, STOPPED])]);
+  if (unwatched.length) lanes.push(["Not watched", unwatched.map(([from, to]) => [from, to ?? last, INK])]);
   canvas.style.height = `${lanes.length * LANE + 24}px`;
   const plot = new Plot(canvas, [first, last], null, {right: 130}), {top, left, right} = plot.box;
   lanes.forEach(([name, spans], n) => {

@@ -26,7 +26,7 @@ def messages(*faults):
 def room(monkeypatch):
     """The newest alarm is the smallest, and the largest is not critical."""
     faults = {"small": (340, 0, 30), "large": (320, 0, 300), "outside": (300, 1, 12)}
-    room = Room(dict.fromkeys(faults, KEYS))
+    room = Room(dict.fromkeys(faults, KEYS | {"store_variables": True}))
     for name, fault in faults.items():
         room.world.send(name, messages(fault)[:400])
     room.settle()
@@ -69,3 +69,8 @@ def test_the_pages_show_severity_context_and_units(room, chromium):
         assert page.inner_text("#suspects-when").startswith("Now")
         page.wait_for_selector("#events td:text-is('warning')")
         assert page.locator("img").count() == 0
+        page.wait_for_selector("#charts figcaption")
+        captions = page.locator("#charts figcaption").all_inner_texts()
+        assert captions[:2] == ["Score", "Suspect: a"]
+        assert "EWMA of the log Bayes factor" in captions[2:]
+        assert "whatever the score is" in page.inner_text("#score-note")

@@ -88,7 +88,11 @@ def test_the_page_draws_zooms_and_keeps_text_as_text(cli, chromium, tmp_path, co
     assert not re.search("https?:", page.read_text())
 
     seen = browse(chromium, page)
-    assert (seen["drawn"], seen["images"], seen["overflows"]) == ([True] * 8, 0, False)
+    assert (seen["drawn"], seen["images"], seen["overflows"]) == (
+        [True] * (9 + (command == "replay")),
+        0,
+        False,
+    )
     assert HOSTILE in seen["text"]
     whole, dragged, alarm, reset = seen["views"]
     assert whole == reset == [0, 1000]
@@ -97,7 +101,7 @@ def test_the_page_draws_zooms_and_keeps_text_as_text(cli, chromium, tmp_path, co
         assert seen["text"].startswith("<b>line was out of control once.")
         assert 600 < alarm[0] < 700 < 800 < alarm[1] < 950
     else:
-        assert seen["text"].startswith("<b>line: This chart does not suit the process")
+        assert seen["text"].startswith("<b>line: Phase I is doubtful: ")
         assert "The back-test failed. Fitted on its first 600 rows" in seen["text"]
 
 
@@ -105,11 +109,11 @@ def test_an_adaptive_page_lists_what_was_accepted_drifted_and_unseen(report, chr
     names = ["a", HOSTILE, "b"]
     stream = weather.LINE | {"variables": names, "chart": weather.CHART | {"given": HOSTILE}}
     seen = browse(chromium, report("replay", weather.rows(), stream))
-    assert (seen["drawn"], seen["images"], seen["overflows"]) == ([True] * 11, 0, False)
+    assert (seen["drawn"], seen["images"], seen["overflows"]) == ([True] * 16, 0, False)
     text = seen["text"]
     assert re.search(r"Accepted as normal\n.*\n[^a]*a \(\d+%\): at 21\d", text)
     assert re.search(r"Drifted\n.*\n[^b]*b \(\d+%\): at ", text)
-    assert HOSTILE in text.partition("What was new")[2].partition("Variables")[0]
+    assert HOSTILE in text.partition("What was new")[2].partition("The charts behind")[0]
     assert "so not charted: 60 of 3,400 samples" in text
     assert "The back-test passed." in text
 
@@ -182,7 +186,7 @@ def test_a_million_rows_of_52_variables_stay_small_and_hide_no_excursion(chromiu
     highs = np.frombuffer(base64.b64decode(data["high"]), "<f4").reshape(57, -1)
     assert highs[5 + 7].max() == pytest.approx(77, abs=0.2)
     assert highs[5 + 7].argmax() == highs[0].argmax() == 632_345 // data["stride"]
-    assert browse(chromium, page)["drawn"] == [True] * 56
+    assert browse(chromium, page)["drawn"] == [True] * 57
 
 
 @given(cuts=st.lists(st.integers(0, 500), max_size=6))
