@@ -8,6 +8,8 @@ from typing import Any
 
 import yaml
 
+from driftline.core import METHODS, listed
+
 from ..config.document import Mapping, Place
 from ..config.document import Sequence as Items
 from ..config.load import load_config, merged
@@ -43,6 +45,8 @@ def candidates(path: Path, config: Config, entry: str, tries: Sequence[str]) -> 
 
 def _candidate(path: Path, config: Config, entry: str, text: str) -> Candidate:
     changes = _changes(text, entry)
+    idle = _idle_keys(config.streams[entry], changes)
+    changes |= {("chart", key): None for key in idle}
     sections = {keys[0] for keys in changes}
     relearns = "baseline" not in sections and bool(sections & set(_FITTED))
 
@@ -59,7 +63,7 @@ def _candidate(path: Path, config: Config, entry: str, text: str) -> Candidate:
     except UserError as error:
         problems = str(error).replace(f"{_TRIED}:1: ", "")
         raise UserError(f"--try {text}: {problems}") from None
-    notes = []
+    notes = [f"It leaves out {listed(idle)}, which its method does not use."] if idle else []
     if relearns and has_baseline(config.streams[entry]):
         notes.append("It learns its own Phase I, as the `baseline` file would overrule the change.")
     return Candidate(text, config.model_copy(update={"streams": streams}), notes)
@@ -68,6 +72,16 @@ def _candidate(path: Path, config: Config, entry: str, text: str) -> Candidate:
 def has_baseline(stream: StreamConfig) -> bool:
     variants = [*stream.overrides.values(), *stream.modes.values()]
     return stream.baseline is not None or any(map(has_baseline, variants))
+
+
+def _idle_keys(stream: StreamConfig, changes: dict[tuple[str, ...], Any]) -> list[str]:
+    """The config's keys of `chart` that the tried method has no use for, and would refuse."""
+    method = METHODS.get(str(changes.get(("chart", "method"))))
+    if method is None:
+        return []
+    keys = [] if method.follows else ["memory", "accept_after"]
+    keys += [] if method.joint else ["discount", "track_covariance"]
+    return [key for key in keys if getattr(stream.chart, key) and ("chart", key) not in changes]
 
 
 def _changes(text: str, entry: str) -> dict[tuple[str, ...], Any]:

@@ -21,7 +21,7 @@ _NOT_COUNTED = {
     "before_history": "it is before the history",
     "after_history": "it is after the history",
     "not_charted": "it is in a stop, a gap or a mode's Phase I",
-    "unknown_stream": "the history has no such stream",
+    "unknown_stream": "it is of another stream",
 }
 
 
@@ -97,8 +97,8 @@ class Evaluation:
         verdicts = zip(self.incidents, results[0].verdicts, strict=True)
         if unknown := {one.stream: None for one, v in verdicts if v.status == "unknown_stream"}:
             yield (
-                f"The history has no stream {listed(unknown, 5)}, so those incidents are not "
-                f"counted. It has {listed(results[0].traces, 5)}."
+                f"The incidents of {listed(unknown, 5)} are not counted, as they match none of the "
+                f"streams that were evaluated: {listed(results[0].traces, 5)}."
             )
         if not any(result.tally.normal for result in results):
             yield "No normal time was charted, so nothing is known of false alarms."

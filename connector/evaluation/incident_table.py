@@ -21,7 +21,8 @@ _MOST_TITLE_ROWS = 100
 # The words that a header may use for each column, the likeliest first.
 _START = ("start", "started", "begin", "beginn", "from", "von", "début", "debut", "inicio")
 _END = ("end", "ended", "stop", "finish", "to", "until", "ende", "bis", "fin")
-_STREAM = ("stream", "streams", "machine", "asset", "equipment")
+_STREAM = ("stream", "streams")
+_MACHINE = ("machine", "asset", "equipment")  # these serve only for a stream with `split_by`
 _NOTE = ("note", "notes", "description", "comment", "comments", "cause", "reason")
 _DATE = ("date", "day", "datum")
 _BESIDE_A_TIME = {*_DATE, "time", "timestamp", "zeit", "at", "row", "incident", "utc", "local"}
@@ -93,7 +94,8 @@ def _columns(titles: Sequence[Cell], split_by: Collection[str]) -> _Columns | No
     if not (start and end):
         return None
     parts = [at for key in split_by for at in _named(names, [" ".join(_words(key))])]
-    stream = _named(names, _STREAM[:1]) or parts or _named(names, _STREAM)
+    machine = _named(names, _MACHINE) if split_by else []
+    stream = _named(names, _STREAM) or parts or machine
     return _Columns(start, end, _named(names, _DATE), stream, _named(names, _NOTE))
 
 

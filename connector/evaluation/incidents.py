@@ -1,6 +1,7 @@
 """The plant's record of what went wrong and when, and which streams each incident concerns."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -42,10 +43,10 @@ class Incident:
         """
         if not self.stream:
             return True
-        parts = stream_name.casefold().split("/")
+        parts = _folded(stream_name).split("/")
         names = {"/".join(parts[a:b]) for a, b in combinations(range(len(parts) + 1), 2)}
         names |= set(map(unquote, names))
-        written = self.stream.casefold().replace("[", "[[]")  # a bracket is only a bracket
+        written = _folded(self.stream).replace("[", "[[]")  # a bracket is only a bracket
         patterns = [written, *re.split(r" ?[,;] ?", written)]
         return any(fnmatchcase(name, pattern) for name in names for pattern in patterns)
 
@@ -97,3 +98,8 @@ def without_overlaps(incidents: Iterable[Incident]) -> list[Incident]:
             place=f"{earlier.place}, {incident.place.rpartition(':')[2]}",
         )
     return joined
+
+
+def _folded(name: str) -> str:
+    """The same for every case, and for either way of encoding an accent."""
+    return unicodedata.normalize("NFC", name).casefold()

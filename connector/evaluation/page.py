@@ -51,7 +51,7 @@ class Timeline:
         for trace in result.traces.values():
             times = trace.times[trace.standing] if in_alarm else trace.times
             begun = np.searchsorted(times, self._edges[1:])
-            over = np.searchsorted(times, self._edges[:-1] - trace.interval, side="right")
+            over = np.searchsorted(times, self._edges[:-1] - 2 * trace.interval, side="right")
             filled |= begun > over
         return [Bar(first, last - first + 1) for first, last in runs(filled)]
 

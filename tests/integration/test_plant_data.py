@@ -77,6 +77,15 @@ def test_fit_and_replay_give_the_same_from_a_file_a_topic_and_influxdb(plant, cl
         assert "T00:09:00" not in done.out
         printed.add(frozenset(done.out.splitlines()))
     assert len(printed) == 1
+    incidents = plant.folder / "incidents.csv"
+    incidents.write_text("start,end,stream\n2026-01-01 00:08:00,2026-01-01 00:08:09,two\n")
+    options = ["--incidents", incidents, "--try", "chart.method=paper", "--json", *span]
+    evaluated = set()
+    for source in ([file], ["--from", "kafka"], ["--from", "influxdb", "--measurement", "raw"]):
+        done = cli("evaluate", plant.config, *source, *options)
+        assert done.out.count('"normal_points": 20,') == 2, done.err
+        evaluated.add(done.out)
+    assert len(evaluated) == 1
 
 
 def test_replay_from_kafka_takes_its_times_where_the_samples_have_none(plant, cli):

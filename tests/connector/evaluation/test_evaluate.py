@@ -101,6 +101,26 @@ def test_a_baseline_file_does_not_overrule_a_try(plant):
     assert "learns its own Phase I" in tried["notes"][0]
 
 
+def test_each_mode_has_its_own_phase_one_and_a_stop_is_not_charted(plant):
+    """The two presses' samples are now the two recipes of one, which take turns."""
+    header, *rows = (plant / "history.csv").read_text().splitlines()
+    turns = [rows[2 * minute + minute // 50 % 2] for minute in range(1000)]
+    states = [f"{row},{int(not 700 <= minute < 750)}" for minute, row in enumerate(turns)]
+    (plant / "history.csv").write_text("\n".join([f"{header},on", *states]))
+    config = CONFIG.replace("split_by: machine", "mode: machine\n    running: on == 1")
+    config = config.replace("300", "100").replace("individuals", "adaptive, memory: 500")
+    (plant / "plant.yaml").write_text(config.replace("1000000", "2000"))
+    periods = [(100, 149), (590, 639), (800, 805)]
+    rows = [f"{START + first},{START + last}" for first, last in periods]
+    (plant / "log.csv").write_text("\n".join(["start,end", *rows]))
+    _, tried = results("--try", "chart.method=individuals chart.arl=1e6", "--aftermath", "5")
+    assert [one["status"] for one in tried["outcomes"]] == ["phase1", "caught", "missed"]
+    assert tried["outcomes"][1]["delay"] == 600  # its recipe came back at minute 600
+    # Phase I takes until minute 250. The stop, and each incident with 5 more, are not normal.
+    assert tried["normal_seconds"] == 60 * (750 - 50 - 55 - 11)
+    assert "leaves out memory" in tried["notes"][0]
+
+
 @pytest.mark.parametrize(
     ("text", "error"),
     [
