@@ -19,7 +19,9 @@ class Recordings:
 
     def add(self, name: str, output: Output) -> None:
         """`output` is that stream's alone."""
-        self._recording(name).add(output)
+        recording = self._recording(name)
+        recording.shrink(1 / len(self._streams))
+        recording.add(output)
         for event, _ in output.events:
             if event.kind == "baseline_failed":
                 self._failures.setdefault(event.stream, {})[event.mode] = event.message
