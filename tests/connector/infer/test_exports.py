@@ -464,7 +464,7 @@ def test_init_makes_a_short_and_patchy_file_chart(write, cli, tmp_path):
     assert cli("init", path, "--out", config).code == 0
     assert "# - flow   # has a value in only 12%" in config.read_text()
     last = cli("replay", config, path).out.splitlines()[-1]
-    assert last.startswith("2026-03-16T06:39:00.000Z,export,")
+    assert last.startswith(f"2026-03-16T06:39:00.000Z,{tmp_path.name},")  # named after its folder
 
 
 @pytest.mark.parametrize(
