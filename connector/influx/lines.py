@@ -166,6 +166,7 @@ def event_line(event: StreamEvent, time: int) -> bytes:
         tags["variable"] = re.sub(r"[\x00-\x1f\x7f\\]", "_", event.variable[:200])
     texts = {
         "id": event.id,
+        "alarm_id": event.alarm_id,
         "message": event.message,
         "charts": ", ".join(event.charts or ()),
         "suspects": ", ".join(suspect.name for suspect in event.suspects or ()),

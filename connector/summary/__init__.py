@@ -1,1 +1,1 @@
-"""The page for the weekly meeting."""
+"""The page for the weekly meeting, from what the workers have stored in InfluxDB."""
