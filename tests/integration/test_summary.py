@@ -52,7 +52,8 @@ def at(minute):
 
 def messages():
     """By topic, a message for each of 1,200 minutes, or None."""
-    press, oven = np.random.default_rng(0).standard_normal((2, 1200, 2))
+    oven = np.random.default_rng(0).standard_normal((2400, 2))[1200:]
+    press = oven.copy()
     press[280:330, 0] += 15  # open when the period begins
     press[500:620, 1] += 15  # acknowledged, shelved and unshelved
     press[1150:, 0] += 15  # open at its end
