@@ -27,6 +27,7 @@ class Summary:
     streams: list[Group]  # of one stream each, worst first
     no_worker: Spans | None  # None if no heartbeat at all was found, as with another `group_id`
     has_period_before: bool  # whether a worker is known to have run then
+    worker_share_before: float  # how much of that period has heartbeats
     capabilities: Capabilities
 
 
@@ -56,6 +57,7 @@ def read_summary(
         by_line[stream.stored.line].append(stream)
     lines = [Group(name, own, period) for name, own in by_line.items()]
     singles = [Group(stream.stored.name, [stream], period) for stream in streams]
+    absent_before = _without_heartbeat(beats, beat_step, before).length
     signs_of_life = [*beats, *(event.time for stream in stored for event in stream.events)]
     return Summary(
         period=period,
@@ -65,6 +67,7 @@ def read_summary(
         streams=sorted(singles, key=lambda single: single.rank),
         no_worker=no_worker,
         has_period_before=any(map(Span(before.start, before.end - beat_step).holds, signs_of_life)),
+        worker_share_before=1 - absent_before / max(before.length, 1),
         capabilities=Capabilities(store, stored, period),
     )
 

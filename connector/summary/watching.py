@@ -40,7 +40,7 @@ def watching_of(stream: StoredStream, period: Span, no_worker: Spans) -> Watchin
         "shelved": Spans(span for _, span in _spells(stream.events, "shelved", "unshelved")),
         **stale,
         "phase1": Spans(_phase1(stream, period, gaps)),
-        "gap" if stream.steps else "no_points": gaps,
+        "no_points": Spans() if stream.steps else gaps,
     }
     left = Spans([period])
     unwatched = {}
@@ -48,6 +48,11 @@ def watching_of(stream: StoredStream, period: Span, no_worker: Spans) -> Watchin
         if (own := left & spans).length:
             unwatched[cause] = own
             left -= own
+    # A sliver that the events leave of a gap is only the wait for the next sample.
+    unexplained = Spans(gap for gap in left & gaps if gap.length >= min(stream.step, period.length))
+    if unexplained.length:
+        unwatched["gap"] = unexplained
+        left -= unexplained
     stopped = unwatched.pop("stopped", Spans())
     return Watching(left, stopped, unwatched, _dead_sensors(stream, Spans([period]) - stopped))
 

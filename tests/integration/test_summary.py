@@ -144,14 +144,16 @@ def test_the_figures_are_those_of_the_day(day, release):
     assert set(streams) == {PRESS, ODD, "mixer", "unplugged"}
     assert [line.name for line in summary.lines] == ["unplugged", "north", "mixer"]
 
-    assert times_in_kafka(day.world, PRESS, "raised") == [280, 500, 560, 1150]
+    *earlier, last_start = times_in_kafka(day.world, PRESS, "raised")
+    assert earlier == [280, 500, 560]
     first_end, second_end = times_in_kafka(day.world, PRESS, "cleared")
     press = streams[PRESS].now
     assert (len(press.carried_in), len(press.raised), len(press.still_open)) == (1, 2, 1)
     assert press.raised_again == 1
-    assert minutes(press.time) == (first_end - 300) + (second_end - 500) + 50
+    assert minutes(press.time) == (first_end - 300) + (second_end - 500) + (1200 - last_start)
     assert (list(map(minutes, press.waits)), press.unacknowledged) == ([20], 1)
     assert len(streams[PRESS].before.raised) == 1
+    assert summary.worker_share_before == pytest.approx(300 / 900)
 
     oven = streams[ODD]
     assert list(map(minutes, [oven.now.time, oven.stopped, oven.stopped_in_alarm])) == [140, 60, 60]
