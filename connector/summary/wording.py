@@ -21,6 +21,7 @@ CAUSES = {
     "lost": "Stale: messages aged out before they were read",
     "unseen_conditions": "Conditions that its history never saw",
     "unscored": "Its samples got no score",
+    "bad_baseline": "Its baseline file could not be used",
     "new_mode": "Learning a new mode",
     "too_many_modes": "In a mode beyond `max_modes`",
     "never_settled": "It never ran long enough to settle",

@@ -7,12 +7,14 @@ import random
 import pytest
 
 from driftline.connector.config.stream import StreamConfig
+from driftline.connector.stream.coverage import STALE_REASONS
 from driftline.connector.summary.alarms import FOR_EVER, alarms_of
 from driftline.connector.summary.figures import AlarmFigures
 from driftline.connector.summary.spans import HOUR, Span, Spans
 from driftline.connector.summary.store import Event, Step
 from driftline.connector.summary.streams import StoredStream
 from driftline.connector.summary.watching import watching_of
+from driftline.connector.summary.wording import CAUSES
 
 CONFIG = StreamConfig.model_validate({"topic": "t", "variables": ["a", "b, left"]})
 AGAIN = "s is still out of control"
@@ -114,3 +116,7 @@ def test_unacknowledged_alarms_count_in_the_median(ignored, median):
     events = [event(10 * n, "raised") for n in range(1, 4 + ignored)]
     events += [event(11 * n, "acknowledged") for n in (1, 2, 3)]
     assert AlarmFigures(alarms_of(stream(*events)), PERIOD).median_wait == median
+
+
+def test_every_reason_for_being_stale_has_words():
+    assert set(STALE_REASONS) <= set(CAUSES)
