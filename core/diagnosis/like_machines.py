@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from .machine_summary import Estimates, MachineSummary
 
 Aspect = Literal["level", "scatter", "correlation"]
@@ -70,8 +70,9 @@ def compare_machines(
     """
     summaries = [MachineSummary(rows) for rows in machines]
     count = machines[0].shape[1]
-    levels = _stacked([one.levels for one in summaries])
-    scatters = _stacked([one.scatters for one in summaries])
+    lengths = np.array([len(rows) for rows in machines])
+    levels = _stacked([one.levels for one in summaries], lengths)
+    scatters = _stacked([one.scatters for one in summaries], lengths)
     comparisons = []
     for j in range(count):
         deviations = scatters.values[:, j]
@@ -89,7 +90,7 @@ def compare_machines(
             comparisons.append(scatter.compare((j,), risk / count, shown=deviations))
     if 1 < count <= _MOST_CORRELATED:
         pairs = list(combinations(range(count), 2))
-        zs = _stacked([one.correlations(pairs) for one in summaries])
+        zs = _stacked([one.correlations(pairs) for one in summaries], lengths)
         for k, pair in enumerate(pairs):
             correlation = _Correlation(Estimates(zs.values[:, k], zs.errors[:, k]))
             comparisons.append(correlation.compare(pair, risk / len(pairs)))
@@ -141,7 +142,7 @@ class _Test:
             self.aspect, columns, shown, odd, self.natural(usual), distances, strengths, needed
         )
 
-    def _odd_ones(self, nearest_first: np.ndarray, risk: float) -> list[int]:
+    def _odd_ones(self, nearest_first: Integers, risk: float) -> list[int]:
         """Set aside as many as could be a minority, and take them back while they fit."""
         count = len(nearest_first)
         for kept in range(count // 2 + 1, count):
@@ -152,7 +153,7 @@ class _Test:
                 return [one for one in aside if self._strength(one, others, risk * share) > 1]
         return []
 
-    def _strength(self, machine: int, others: np.ndarray, risk: float) -> float:
+    def _strength(self, machine: int, others: Integers, risk: float) -> float:
         value = self._values[machine]
         usual = self._values[others].mean()
         if not self.matters(value, usual):
@@ -207,9 +208,17 @@ def _ratio(gap: float, spread: float) -> float:
     return np.inf if gap else 0.0
 
 
-def _stacked(estimates: Sequence[Estimates]) -> Estimates:
-    """With a row for each machine."""
-    return Estimates(*(np.array(part) for part in zip(*estimates, strict=True)))
+def _stacked(estimates: Sequence[Estimates], lengths: Integers) -> Estimates:
+    """With a row for each machine.
+
+    A short history of a slow process understates its own error. So no error is taken to be less
+    than the typical machine's would be with as few rows.
+    """
+    values = np.array([one.values for one in estimates])
+    errors = np.array([one.errors for one in estimates])
+    roots = np.sqrt(np.maximum(lengths, 1))[:, None]
+    of_one_row = np.ma.median(np.ma.masked_where(np.isnan(values), errors * roots), axis=0)
+    return Estimates(values, np.maximum(errors, np.ma.filled(of_one_row, 0) / roots))
 
 
 def _on_one_turn(angles: Floats, period: float) -> Floats:
