@@ -6,8 +6,9 @@ extreme Studentised deviate (Technometrics 25, 1983), with the machines ordered 
 It sets the furthest ones aside together, so that one odd machine cannot hide another.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Literal
 
@@ -26,6 +27,7 @@ _LEAST_SHIFT = 0.5  # of the typical machine's standard deviation
 _LEAST_SCATTER_RATIO = 1.25
 _LEAST_CORRELATION_GAP = 0.3
 
+_APART = 5.0  # Student's t, beyond which a machine is worth a mention even without proof
 _RISK_SHARES: dict[Aspect, float] = {"level": 0.6, "scatter": 0.3, "correlation": 0.1}
 _MOST_CORRELATED = 12  # columns; more have too many pairs to read
 _LEAST_SCATTER = 0.01  # of the typical machine's; it gives a frozen sensor a logarithm
@@ -40,11 +42,12 @@ class Comparison:
         columns: The variable, or the two of a correlation.
         values: The mean, standard deviation or correlation. NaN if a machine has too few rows.
         odd: Whether the machine differs from the others.
-        usual: The mean of the others' values: those that are neither odd nor this machine.
-        distances: From `usual`, in standard deviations between those others. Infinite if they are
-            all the same. A scatter's is taken between logarithms, and a correlation's between z's.
-        strengths: The test statistic over its critical value, or 0 if the gap is too small to
-            matter. It ranks the differences.
+        apart: Whether it is odd, or else far from the others, with too few of them to prove it.
+        usual: One number: the mean of the others, which are those that are not apart.
+        distances: Of those that are apart from `usual`, in standard deviations between the others.
+            Infinite if those are all the same. A scatter's is taken between logarithms, and a
+            correlation's between Fisher's z's.
+        statistics: Student's t of those that are apart, which ranks the differences.
         needed: The distance that a lone odd machine needs. None if there are too few to test.
     """
 
@@ -52,9 +55,10 @@ class Comparison:
     columns: tuple[int, ...]
     values: Floats
     odd: Flags
-    usual: Floats
+    apart: Flags
+    usual: float
     distances: Floats
-    strengths: Floats
+    statistics: Floats
     needed: float | None
 
 
@@ -120,40 +124,52 @@ class _Test:
         values = self._values
         known = np.flatnonzero(np.isfinite(values))
         odd = np.zeros(len(values), np.bool_)
-        usual = np.full(len(values), np.nan)
+        apart = odd.copy()
+        usual = np.nan
         distances = np.full(len(values), np.nan)
-        strengths = np.zeros(len(values))
+        statistics = np.zeros(len(values))
         needed = None
         if len(known) >= FEWEST_MACHINES:
-            needed = _critical(len(known) - 1, risk) * float(np.sqrt(1 + 1 / (len(known) - 1)))
+            rest = len(known) - 1
+            needed = _critical(len(known), risk, rest) * float(np.sqrt(1 + 1 / rest))
             nearest_first = known[np.argsort(np.abs(values[known] - np.median(values[known])))]
-            odd[self._odd_ones(nearest_first, risk)] = True
-            # Of the rest, only the furthest is of interest: it says how near a flag was.
-            ordinary = nearest_first[~odd[nearest_first]]
-            described = [*np.flatnonzero(odd), *ordinary[FEWEST_MACHINES - 1 :][-1:]]
-            for machine in described:
-                others = ordinary[ordinary != machine]
-                usual[machine] = values[others].mean()
-                gap = abs(values[machine] - usual[machine])
-                distances[machine] = _ratio(gap, values[others].std(ddof=1))
-                strengths[machine] = self._strength(machine, others, risk)
-        shown = self.natural(values) if shown is None else shown
+            odd[self._beyond(nearest_first, partial(_critical, len(known), risk))] = True
+            apart[self._beyond(nearest_first, lambda others: _APART)] = True
+            apart |= odd
+            others = known[~apart[known]]
+            usual = values[others].mean()
+            for machine in np.flatnonzero(apart):
+                distances[machine] = _ratio(
+                    abs(values[machine] - usual), values[others].std(ddof=1)
+                )
+                statistics[machine] = self._statistic(machine, others)
         return Comparison(
-            self.aspect, columns, shown, odd, self.natural(usual), distances, strengths, needed
+            aspect=self.aspect,
+            columns=columns,
+            values=self.natural(values) if shown is None else shown,
+            odd=odd,
+            apart=apart,
+            usual=float(self.natural(np.array(usual))),
+            distances=distances,
+            statistics=statistics,
+            needed=needed,
         )
 
-    def _odd_ones(self, nearest_first: Integers, risk: float) -> list[int]:
-        """Set aside as many as could be a minority, and take them back while they fit."""
+    def _beyond(self, nearest_first: Integers, critical: Callable[[int], float]) -> list[int]:
+        """Set aside as many as could be a minority, and take them back for as long as they fit.
+
+        `critical` gives the limit of the statistic against so many others.
+        """
         count = len(nearest_first)
         for kept in range(count // 2 + 1, count):
             others, aside = nearest_first[:kept], nearest_first[kept:]
-            # A few machines that were picked for being close together understate the spread.
-            share = 1.0 if len(aside) == 1 else 0.25
-            if self._strength(aside[0], others, risk * share) > 1:
-                return [one for one in aside if self._strength(one, others, risk * share) > 1]
+            limit = critical(kept)
+            if self._statistic(aside[0], others) > limit:
+                return [one for one in aside if self._statistic(one, others) > limit]
         return []
 
-    def _strength(self, machine: int, others: Integers, risk: float) -> float:
+    def _statistic(self, machine: int, others: Integers) -> float:
+        """Student's t of one machine against the others, or 0 if the gap is too small to matter."""
         value = self._values[machine]
         usual = self._values[others].mean()
         if not self.matters(value, usual):
@@ -163,7 +179,7 @@ class _Test:
         between = max(self._values[others].var(ddof=1), noise)
         own_excess = max(self._errors[machine] ** 2 - noise, 0)  # as of a short history
         error = np.sqrt(between * (1 + 1 / len(others)) + own_excess)
-        return _ratio(abs(value - usual), error) / _critical(len(others), risk)
+        return _ratio(abs(value - usual), error)
 
 
 class _Level(_Test):
@@ -197,8 +213,10 @@ class _Correlation(_Test):
         return bool(abs(np.tanh(value) - np.tanh(usual)) > _LEAST_CORRELATION_GAP)
 
 
-def _critical(others: int, risk: float) -> float:
+def _critical(machines: int, risk: float, others: int) -> float:
     """Student's t for one machine against the others, where any might have been the furthest."""
+    if others < machines - 1:  # they were picked for being close, and so understate the spread
+        risk /= 4
     return float(-special.stdtrit(others - 1, risk / (2 * (others + 1))))
 
 

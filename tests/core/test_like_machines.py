@@ -32,7 +32,7 @@ def test_each_kind_of_difference_is_put_down_to_its_machine_and_variable():
     }
     level = next(one for one in compare_machines(list(machines)) if one.odd[3])
     others = np.delete(machines[:, :, 2].mean(axis=1), 3)
-    assert level.usual[3] == pytest.approx(others.mean())
+    assert level.usual == pytest.approx(others.mean())
     gap = machines[3, :, 2].mean() - others.mean()
     assert level.distances[3] == pytest.approx(gap / others.std(ddof=1))
 
@@ -57,6 +57,15 @@ def test_a_short_history_a_wild_value_and_a_slight_shift_are_no_difference():
     steady = fleet(30, 0, 0)
     steady[0, :, 0] += 0.35  # eight standard errors
     assert flags(steady) == set()
+
+
+@pytest.mark.parametrize(("count", "odd"), [(3, 1), (5, 2)])
+def test_among_a_few_machines_the_odd_ones_stand_apart_without_proof(count, odd):
+    machines = fleet(count)
+    machines[:odd, :, 0] += 3
+    level = compare_machines(list(machines))[0]
+    assert np.flatnonzero(level.apart).tolist() == list(range(odd))
+    assert not level.odd.any()
 
 
 def test_too_few_machines_are_not_tested():

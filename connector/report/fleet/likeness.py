@@ -28,7 +28,7 @@ class Difference:
     gap: str
     others: str  # from the lowest of them to the highest
     distance: float
-    strength: float
+    statistic: float
 
 
 class Figure(NamedTuple):
@@ -62,7 +62,7 @@ class Likeness:
             for comparison in self._comparisons
             for machine in np.flatnonzero(comparison.odd)
         ]
-        self.differences = sorted(found, key=lambda one: -one.strength)
+        self.differences = sorted(found, key=lambda one: -one.statistic)
 
     @property
     def needed(self) -> float | None:
@@ -75,16 +75,15 @@ class Likeness:
         return self.compared < _FEW_MACHINES
 
     @property
-    def nearest_miss(self) -> Difference | None:
-        """The strongest difference that is large enough to matter, but was not flagged."""
-        misses = [
-            (comparison, machine)
-            for comparison in self._comparisons
-            for machine in np.flatnonzero((comparison.strengths > 0) & ~comparison.odd)
-        ]
-        if not misses:
-            return None
-        return self._difference(*max(misses, key=lambda miss: miss[0].strengths[miss[1]]))
+    def unproven(self) -> list[Difference]:
+        """The machines that stand apart without being flagged, in the one number where most so."""
+        unproven = [(one, np.flatnonzero(one.apart & ~one.odd)) for one in self._comparisons]
+        if not unproven:
+            return []
+        comparison, machines = max(
+            unproven, key=lambda pair: pair[0].statistics[pair[1]].max(initial=0)
+        )
+        return [self._difference(comparison, machine) for machine in machines]
 
     @property
     def figures(self) -> list[Figure]:
@@ -115,10 +114,8 @@ class Likeness:
         return f"{column.unit} a {self._row_word}".strip() if column.stepwise else column.unit
 
     def _difference(self, comparison: "core.Comparison", machine: int) -> Difference:
-        value, usual = comparison.values[machine], comparison.usual[machine]
-        is_other = np.isfinite(comparison.values) & ~comparison.odd
-        is_other[machine] = False
-        others = comparison.values[is_other]
+        value, usual = comparison.values[machine], comparison.usual
+        others = comparison.values[np.isfinite(comparison.values) & ~comparison.apart]
         decimals = decimals_for(abs(value - usual) / 10)
         unit = self._unit(comparison)
         period = self._column(comparison).period if comparison.aspect == "level" else None
@@ -138,7 +135,7 @@ class Likeness:
             gap=gap.strip(),
             others=f"{number(others.min())} to {number(others.max())}",
             distance=float(comparison.distances[machine]),
-            strength=float(comparison.strengths[machine]),
+            statistic=float(comparison.statistics[machine]),
         )
 
 
