@@ -15,8 +15,6 @@ from ..recording import Recording
 from .likeness import RISK, Difference, likenesses
 from .standing import State, natural_order, worst_first
 
-_MOST_NUMBERS = 600_000  # in the charts of all the pages, for each of low and high
-
 
 def write_any_report(
     recordings: Sequence[Recording], path: Path, failures: Mapping[str, str] = MappingProxyType({})
@@ -68,17 +66,14 @@ def _address(stream: str) -> str:
 def _packed_pages(ranked: Sequence[Recording]) -> dict[str, str]:
     """Each stream's page by its address, compressed, so that the browser parses only the one shown.
 
-    Half of the room for charts is shared equally. The rest goes mostly to the worst streams.
+    Together they have a lone page's room for charts. Half of it is shared equally, and the rest
+    goes mostly to the worst streams.
     """
     weights = [1 / rank for rank in range(1, len(ranked) + 1)]
     pages = {}
     for recording, weight in zip(ranked, weights, strict=True):
         share = (1 / len(ranked) + weight / sum(weights)) / 2
-        for mode in recording.modes.values():
-            mode.envelope.thin(
-                int(share * _MOST_NUMBERS / len(recording.modes) / len(mode.origins))
-            )
-        page = render_report(recording).encode("utf-8", "replace")
+        page = render_report(recording, share).encode("utf-8", "replace")
         packed = gzip.compress(page, compresslevel=6, mtime=0)
         pages[_address(recording.name)] = base64.b64encode(packed).decode()
     return pages

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from enum import Enum
 
+from ..headline import Headline
 from ..recording import Recording
 
 _NO_BASELINE = "It has no baseline: its Phase I failed, or had too few samples to end."
@@ -18,6 +19,7 @@ class State(Enum):
     NOT_FITTED = "not fitted"
     DOUBTFUL = "doubtful Phase I"
     NOT_CHARTED = "not charted"
+    MOSTLY_UNCHARTED = "mostly not charted"
     PARTLY_CHARTED = "partly charted"
     NEEDS_A_LOOK = "needs a look"
     IN_CONTROL = "in control"
@@ -39,13 +41,15 @@ class Standing:
         self.modes = list(recording.modes.values()) if recording else []
         self.failure = failure or (None if self.modes else _NO_BASELINE)
         self.unseen = sum(mode.rows_unseen for mode in self.modes)
-        self.charted = sum(mode.watched_rows for mode in self.modes) - self.unseen
+        self.charted = sum(mode.rows_scored for mode in self.modes)
         in_alarm = sum(mode.rows_in_alarm for mode in self.modes)
         self.share_in_alarm = in_alarm / max(self.charted, in_alarm, 1)
         self.alarms = recording.alarms.count - recording.replaced if recording else 0
-        listed = recording.alarms.listed if recording else []
-        self.critical = sum(alarm.event.severity == "critical" for alarm in listed)
-        self.is_open = any(alarm.end is None for alarm in listed)
+        self.critical = recording.critical if recording else 0
+        self.is_open = bool(recording and recording.open_alarm)
+        self.mostly_uncharted = bool(
+            recording and self.modes and Headline(recording).mostly_uncharted
+        )
         self.doubted = [mode for mode in self.modes if mode.baseline.doubt]
         self.findings = sum(len(mode.baseline.findings) for mode in self.modes)
         self.state = self._state(is_replay)
@@ -68,6 +72,7 @@ class Standing:
             State.NOT_FITTED: self.failure,
             State.DOUBTFUL: self.doubted,
             State.NOT_CHARTED: is_replay and not self.charted,
+            State.MOSTLY_UNCHARTED: self.mostly_uncharted,
             State.PARTLY_CHARTED: self.unseen or (recording and recording.unwatched.count),
             State.NEEDS_A_LOOK: recording.drifts.count
             if is_replay and recording
