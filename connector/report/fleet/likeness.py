@@ -116,7 +116,9 @@ class Likeness:
     def _difference(self, comparison: "core.Comparison", machine: int) -> Difference:
         value, usual = comparison.values[machine], comparison.usual
         others = comparison.values[np.isfinite(comparison.values) & ~comparison.apart]
-        decimals = decimals_for(abs(value - usual) / 10)
+        gap = value - usual
+        # Enough to show the gap and the others' range, unless that is next to nothing beside it.
+        decimals = decimals_for(np.clip(np.ptp(others) or abs(gap), abs(gap) / 1e4, abs(gap) / 10))
         unit = self._unit(comparison)
         period = self._column(comparison).period if comparison.aspect == "level" else None
 
@@ -124,15 +126,16 @@ class Likeness:
             return f"{x % period if period else x:z,.{decimals}f}"
 
         if comparison.aspect == "scatter":
-            gap = f"{value / usual:.2f} times" if value else "it never moved"
+            ratio = value / usual
+            words = f"{ratio:,.{decimals_for(ratio / 10)}f} times" if value else "it never moved"
         else:
-            gap = f"{value - usual:+,.{decimals}f} {unit}"
+            words = f"{gap:+,.{decimals}f} {unit}"
         return Difference(
             stream=self.streams[machine],
             subject=self._subject(comparison),
             value=f"{number(value)} {unit}".strip(),
             usual=f"{number(usual)} {unit}".strip(),
-            gap=gap.strip(),
+            gap=words.strip(),
             others=f"{number(others.min())} to {number(others.max())}",
             distance=float(comparison.distances[machine]),
             statistic=float(comparison.statistics[machine]),

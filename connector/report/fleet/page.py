@@ -12,8 +12,9 @@ from urllib.parse import quote
 from ..document import Templates, write_page
 from ..page import render_report, write_report
 from ..recording import Recording
+from ..text import times_text
 from .likeness import RISK, Difference, likenesses
-from .standing import State, natural_order, worst_first
+from .standing import natural_order, worst_first
 
 
 def write_any_report(
@@ -33,20 +34,19 @@ def write_any_report(
 def render_fleet(recordings: Sequence[Recording], failures: Mapping[str, str]) -> str:
     if not recordings and not failures:
         raise ValueError("nothing was recorded")
-    standings = worst_first(recordings, failures)
     fitted = sorted((one for one in recordings if one.modes), key=lambda r: natural_order(r.name))
     groups = likenesses(fitted)
     differing: dict[str, list[tuple[str | None, Difference]]] = {}
     for group in groups:
         for difference in group.differences:
             differing.setdefault(difference.stream, []).append((group.mode, difference))
+    standings = worst_first(recordings, failures, differing)
     ranked = [one.recording for one in standings if one.recording and one.modes]
     templates = Templates(__package__, recordings[0].zone if recordings else UTC)
     return templates.render(
         "fleet.html",
         standings=standings,
         counts=Counter(one.state for one in standings),
-        State=State,
         is_replay=any(mode.watched_rows for one in standings for mode in one.modes),
         row_word="cycle"
         if any(m.baseline.cycles for s in standings for m in s.modes)
@@ -54,6 +54,7 @@ def render_fleet(recordings: Sequence[Recording], failures: Mapping[str, str]) -
         groups=groups,
         differing=differing,
         risk=RISK,
+        times=times_text,
         address=_address,
         pages=_packed_pages(ranked),
     )

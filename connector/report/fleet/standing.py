@@ -1,7 +1,7 @@
 """Each stream's row in the index, and the order of the rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from enum import Enum
 
 from ..headline import Headline
@@ -21,6 +21,7 @@ class State(Enum):
     NOT_CHARTED = "not charted"
     MOSTLY_UNCHARTED = "mostly not charted"
     PARTLY_CHARTED = "partly charted"
+    UNLIKE = "unlike the others"
     NEEDS_A_LOOK = "needs a look"
     IN_CONTROL = "in control"
     SOUND = "sound baseline"
@@ -34,7 +35,12 @@ class Standing:
     """`is_replay` says whether the streams were to be charted, and not only fitted."""
 
     def __init__(
-        self, name: str, recording: Recording | None, failure: str | None, is_replay: bool
+        self,
+        name: str,
+        recording: Recording | None,
+        failure: str | None,
+        is_replay: bool,
+        is_unlike: bool,
     ) -> None:
         self.name = name
         self.recording = recording
@@ -52,7 +58,7 @@ class Standing:
         )
         self.doubted = [mode for mode in self.modes if mode.baseline.doubt]
         self.findings = sum(len(mode.baseline.findings) for mode in self.modes)
-        self.state = self._state(is_replay)
+        self.state = self._state(is_replay, is_unlike)
 
     @property
     def suspects(self) -> list[str]:
@@ -63,7 +69,7 @@ class Standing:
                 blame[suspect.name] = blame.get(suspect.name, 0.0) + suspect.share
         return sorted(blame, key=lambda name: -blame[name])[:2]
 
-    def _state(self, is_replay: bool) -> State:
+    def _state(self, is_replay: bool, is_unlike: bool) -> State:
         recording = self.recording
         holds = {
             State.CRITICAL: self.critical,
@@ -74,6 +80,7 @@ class Standing:
             State.NOT_CHARTED: is_replay and not self.charted,
             State.MOSTLY_UNCHARTED: self.mostly_uncharted,
             State.PARTLY_CHARTED: self.unseen or (recording and recording.unwatched.count),
+            State.UNLIKE: is_unlike,
             State.NEEDS_A_LOOK: recording.drifts.count
             if is_replay and recording
             else self.findings,
@@ -83,11 +90,14 @@ class Standing:
         return next(state for state in State if holds[state])
 
 
-def worst_first(recordings: Sequence[Recording], failures: Mapping[str, str]) -> list[Standing]:
+def worst_first(
+    recordings: Sequence[Recording], failures: Mapping[str, str], unlike: Container[str]
+) -> list[Standing]:
+    """`unlike` has the streams that differ from the other machines."""
     by_name = {recording.name: recording for recording in recordings}
     is_replay = any(mode.watched_rows for one in recordings for mode in one.modes.values())
     standings = [
-        Standing(name, by_name.get(name), failures.get(name), is_replay)
+        Standing(name, by_name.get(name), failures.get(name), is_replay, name in unlike)
         for name in sorted({*by_name, *failures}, key=natural_order)
     ]
     states = list(State)
