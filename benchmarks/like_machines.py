@@ -7,7 +7,7 @@ from driftline.core import compare_machines
 
 ROWS = 500
 VARIABLES = 4
-FLEETS = {3: 500, 5: 500, 20: 200, 200: 50}  # by their number of machines
+FLEETS = {3: 200, 5: 200, 20: 100, 200: 25}  # by their number of machines
 _WARM_UP = 300
 
 
