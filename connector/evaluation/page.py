@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftline.core.fitting.screening import runs
-
 from ..report.document import Templates, write_page
 from .comparison import Result
 from .evaluation import Evaluation
@@ -53,7 +51,8 @@ class Timeline:
             begun = np.searchsorted(times, self._edges[1:])
             over = np.searchsorted(times, self._edges[:-1] - 2 * trace.interval, side="right")
             filled |= begun > over
-        return [Bar(first, last - first + 1) for first, last in runs(filled)]
+        changes = np.flatnonzero(np.diff(filled, prepend=False, append=False))
+        return [Bar(first, after - first) for first, after in changes.reshape(-1, 2).tolist()]
 
 
 def write_evaluation(evaluation: Evaluation, path: Path) -> None:
