@@ -84,7 +84,9 @@ def _raised_long_ago(stream: StoredStream) -> list[Event]:
 def _parents(stream: StoredStream, events: list[Event]) -> dict[Event, Event]:
     """For each event of an alarm but its first, the `raised` that it is about or replaces."""
     raises = [event for event in events if event.kind == "raised"]
-    by_id = {event.id: event for event in raises if event.id}
+    # Of long ago only the last `raised` is read, so it stands in for the one that it replaced.
+    by_id = {event.alarm_id: event for event in raises if event.alarm_id}
+    by_id |= {event.id: event for event in raises if event.id}
     parents = {}
     last: Event | None = None
     is_open = False

@@ -120,3 +120,9 @@ def test_unacknowledged_alarms_count_in_the_median(ignored, median):
 
 def test_every_reason_for_being_stale_has_words():
     assert set(STALE_REASONS) <= set(CAUSES)
+
+
+def test_an_old_alarm_keeps_its_acknowledgement_though_only_its_last_raise_is_read():
+    worsened = event(5, "raised", id="A2", alarm_id="A", reason="worsened")
+    [alarm] = alarms_of(stream(event(2, "acknowledged", alarm_id="A", by="ann"), worsened))
+    assert (alarm.acknowledged.by, alarm.raises) == ("ann", [worsened])
