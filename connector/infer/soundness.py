@@ -18,7 +18,7 @@ from .trial import TrialSamples
 # The stretches that are searched for changes, as multiples of Phase I. A change near its end shows
 # only beside the samples after it, and a later, larger one can hide it.
 _SEARCHED = (1.0, 1.25, 1.5)
-_LEAST_SHARE = 0.25  # of the usual Phase I; a shorter one would do more harm than the change
+_LEAST_SHARE = 0.25  # of Phase I; with less, it would miss too much of normal running
 _KEPT = 0.8  # of the samples before a change, since a fault begins before it is evident
 
 
@@ -28,7 +28,7 @@ def with_sound_phase1(sample: TrialSamples, choice: MethodChoice, usual: int) ->
     `usual` is the length of Phase I before the choice of method made it longer.
     """
     trial = _Trial(sample)
-    choice = _before_any_change(trial, choice, usual)
+    choice = _before_any_change(trial, choice)
     choice = _at_usual_length(trial, choice, usual)
     choice = _adaptive_if_advised(trial, choice)
     doubts = {name: found.verdict for name, found in trial.baselines(choice).items() if found.doubt}
@@ -74,9 +74,9 @@ class _Trial:
             return None
 
 
-def _before_any_change(trial: _Trial, choice: MethodChoice, usual: int) -> MethodChoice:
+def _before_any_change(trial: _Trial, choice: MethodChoice) -> MethodChoice:
     """End Phase I before the first lasting change that has enough samples before it."""
-    fewest = max(fewest_sound_samples(trial.sample), _LEAST_SHARE * usual)
+    fewest = max(fewest_sound_samples(trial.sample), _LEAST_SHARE * choice.phase1)
     changes = _changes(trial.sample, choice.phase1)
     avoidable = [(row, name) for row, name in changes if fewest <= int(_KEPT * row) < choice.phase1]
     if not avoidable:
