@@ -108,7 +108,7 @@ def _changes(sample: TrialSamples, phase1: int) -> Iterator[tuple[int, str]]:
 
 def _at_usual_length(trial: _Trial, choice: MethodChoice, usual: int) -> MethodChoice:
     """Give up a longer Phase I if it is doubtful and the usual one is not."""
-    if choice.phase1 <= usual or not trial.doubtful(choice):
+    if not _LEAST_SHARE * choice.phase1 <= usual < choice.phase1 or not trial.doubtful(choice):
         return choice
     why = f"Phase I ends after {usual:,} samples, since one of {choice.phase1:,} was doubtful."
     shorter = replace(choice, phase1=usual, why_phase1=why)
