@@ -21,7 +21,7 @@ from tests.processes import autoregression, equicorrelated
 
 from .tables import heading, row
 
-MACHINES = (20, 200)
+FLEETS = ((20, "calibrated"), (200, "adaptive"), (200, "calibrated"))  # machines, and their method
 SAMPLES = 2000  # for each machine
 VARIABLES = list("abcde")
 
@@ -102,8 +102,8 @@ def measure(machines: int, method: str) -> None:
 
 def main(_: Namespace) -> None:
     heading("CPU seconds for a fleet", "machines", "reading", "fits", "fit --all", "ratio")
-    for machines in MACHINES:
-        measure(machines, "calibrated")
+    for machines, method in FLEETS:
+        measure(machines, method)
 
 
 if __name__ == "__main__":

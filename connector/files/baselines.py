@@ -26,6 +26,7 @@ _ADDED: dict[int, tuple[str, ...]] = {
     3: ("part_limits", "cycles", "targets", "unwatched", "ignores_spikes", "residuals"),
 }
 _ADDED_TO_CONDITIONS = ("timetable", "lags")  # by version 3
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # the first is three times as fast
 
 # What a file holds: a stream's baseline, or those of its modes by name.
 Loaded = Baseline | dict[str, Baseline]
@@ -110,8 +111,13 @@ def write_baseline(baseline: Loaded, path: Path) -> None:
     else:
         document = to_plain(baseline)
     plain = msgspec.json.decode(msgspec.json.encode(document))  # no tuples, no aliases
-    text = yaml.safe_dump(
-        plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1e6
+    text = yaml.dump(
+        plain,
+        Dumper=_DUMPER,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=10**6,
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     # A worker may read the file at any moment, so it appears whole or not at all.

@@ -1,11 +1,13 @@
 """Many fits at once for a command, each in a process, so that one which dies harms no other."""
 
+import math
 import os
 import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
 from driftline import core
@@ -16,13 +18,16 @@ T = TypeVar("T")
 
 # A fit needs many times the memory of its samples, so long histories take turns.
 MOST_BYTES_AT_ONCE = 128 * 2**20
+_CPU_LIMIT = Path("/sys/fs/cgroup/cpu.max")  # microseconds of CPU, and the period that they are for
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, which can be fewer than the machine has."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, but no more than its container's CPU limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):  # there is no such file, or it says `max`
+        quota, period = map(int, _CPU_LIMIT.read_text("ascii").split())
+        return min(cores or 1, math.ceil(quota / period))
+    return cores or 1
 
 
 class _OtherIsCompiling(Exception):
