@@ -138,7 +138,7 @@ class _Test:
             apart |= odd
             others = known[~apart[known]]
             usual = values[others].mean()
-            for machine in np.flatnonzero(apart):
+            for machine in np.flatnonzero(apart).tolist():
                 distances[machine] = _ratio(
                     abs(values[machine] - usual), values[others].std(ddof=1)
                 )
@@ -235,8 +235,10 @@ def _stacked(estimates: Sequence[Estimates], lengths: Integers) -> Estimates:
     values = np.array([one.values for one in estimates])
     errors = np.array([one.errors for one in estimates])
     roots = np.sqrt(np.maximum(lengths, 1))[:, None]
-    of_one_row = np.ma.median(np.ma.masked_where(np.isnan(values), errors * roots), axis=0)
-    return Estimates(values, np.maximum(errors, np.ma.filled(of_one_row, 0) / roots))
+    known = np.isfinite(values)
+    of_one_row = np.where(known, errors * roots, np.nan)
+    of_one_row[:, ~known.any(axis=0)] = 0
+    return Estimates(values, np.maximum(errors, np.nanmedian(of_one_row, axis=0) / roots))
 
 
 def _on_one_turn(angles: Floats, period: float) -> Floats:

@@ -60,7 +60,7 @@ class Likeness:
         found = [
             self._difference(comparison, machine)
             for comparison in self._comparisons
-            for machine in np.flatnonzero(comparison.odd)
+            for machine in np.flatnonzero(comparison.odd).tolist()
         ]
         self.differences = sorted(found, key=lambda one: -one.statistic)
 
@@ -83,7 +83,7 @@ class Likeness:
         comparison, machines = max(
             unproven, key=lambda pair: pair[0].statistics[pair[1]].max(initial=0)
         )
-        return [self._difference(comparison, machine) for machine in machines]
+        return [self._difference(comparison, machine) for machine in machines.tolist()]
 
     @property
     def figures(self) -> list[Figure]:
