@@ -28,7 +28,7 @@ class Profile:
         self._most = min(max(_MOST_NUMBERS // width, _FEWEST_ROWS), _MOST_ROWS)
         self._seen = 0
         self._last = np.full(width, np.nan)
-        self._lots = np.zeros(0)
+        self._lots: Floats = np.zeros(0)
         self.rows: Floats = np.zeros((0, width))
         self.steps: Floats = np.zeros((0, width))
 
