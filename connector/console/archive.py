@@ -1,14 +1,12 @@
 """Reading what the workers have written to InfluxDB."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from ..config.services import InfluxConfig
-from ..influx.client import InfluxSink
 from ..influx.influxql import identifier, literal
-
-Point = dict[str, Any]  # its tags, its fields, and `time` in nanoseconds
+from ..influx.reading import Point as Point
+from ..influx.reading import read_points
 
 # Seconds that InfluxDB may stay silent. Thinning reads every point of a period before it answers.
 _PATIENCE = 5.0
@@ -88,13 +86,7 @@ class InfluxArchive:
         return self._read(f"SELECT {', '.join(columns)} {source} {groups}", _PATIENCE_TO_THIN)
 
     def _read(self, query: str, patience: float) -> list[Point]:
-        config = self._config.model_copy(update={"timeout": min(self._config.timeout, patience)})
-        with closing(InfluxSink(config)) as influx:
-            return [
-                {name: value for name, value in zip(columns, row, strict=True) if value is not None}
-                for columns, rows in influx.query(query)
-                for row in rows
-            ]
+        return list(read_points(self._config, query, min(self._config.timeout, patience)))
 
 
 def _source(measurement: str, tags: Mapping[str, str], since: int | None, until: int | None) -> str:
