@@ -6,9 +6,27 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from .text import PageClock, with_code
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps compiled templates in memory, as a report of many streams renders each one often."""
+
+    def __init__(self) -> None:
+        self._code: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        if bucket.key in self._code:
+            bucket.bytecode_from_string(self._code[bucket.key])
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        self._code[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _CompiledTemplates()
 
 
 class Templates:
@@ -30,6 +48,7 @@ class Templates:
         self.environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(self._read),
             autoescape=True,
+            bytecode_cache=_COMPILED,
             undefined=jinja2.StrictUndefined,
         )
         self.environment.filters |= {
