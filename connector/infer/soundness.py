@@ -28,8 +28,9 @@ def with_sound_phase1(sample: TrialSamples, choice: MethodChoice, usual: int) ->
     `usual` is the length of Phase I before the choice of method made it longer.
     """
     trial = _Trial(sample)
-    choice = _before_any_change(trial, choice)
-    choice = _at_usual_length(trial, choice, usual)
+    shorter = _before_any_change(trial, choice)
+    # Only one of the two, since together they could leave too little.
+    choice = _at_usual_length(trial, choice, usual) if shorter is choice else shorter
     choice = _adaptive_if_advised(trial, choice)
     doubts = {name: found.verdict for name, found in trial.baselines(choice).items() if found.doubt}
     return replace(choice, doubts=doubts)
