@@ -43,7 +43,7 @@ class Profile:
         numbers = self._seen + np.arange(len(rows))
         self._seen += len(rows)
         self._last = rows[-1].copy()
-        lots = np.concatenate((self._lots, numbers * _GOLDEN % 1))
+        lots: Floats = np.concatenate((self._lots, numbers * _GOLDEN % 1))
         kept = lots < self._most / self._seen
         self._lots = lots[kept]
         self.rows = np.concatenate((self.rows, rows))[kept]
