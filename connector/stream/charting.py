@@ -202,7 +202,8 @@ class Charting:
         """At its first sample, unless they stand already."""
         events = self.modes.present.events
         for reason, text in self.faults.items():
-            if len(samples.times) and reason not in self.announced.snapshot().conditions:
+            is_new = reason not in self.announced.snapshot().conditions
+            if is_new and reason != "stopped" and len(samples.times):
                 self._pass_on([events.at_sample("stale", samples, 0, text, reason=reason)], output)
 
     def _next_step(self) -> Hashable:
