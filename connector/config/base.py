@@ -83,6 +83,7 @@ FILE_KEYS = frozenset(
         "key_file",
         "password_file",
         "token_file",
+        "url_file",
     }
 )
 File = Path

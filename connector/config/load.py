@@ -28,15 +28,19 @@ _RIVALS = (
     ({"phase1"}, {"baseline"}),
 )
 _SERVICES = ("kafka", "influxdb", "schema_registry")  # those that a worker uses
-ALL_SERVICES = (*_SERVICES, "console")
-_SECRET = re.compile(r"(kafka|influxdb|console)\.(\w+\.)?(token|password|key_password)")
+ALL_SERVICES = (*_SERVICES, "console", "notify")
+_SECRET = re.compile(
+    r"(kafka|influxdb|console)\.(\w+\.)?(token|password|key_password)"
+    r"|notify\..+\.(url|url_file|token|token_file|headers\.[\w-]+)"
+)
+_UNSET = "needs the environment variable"
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 
 
 def load_config(
     path: Path,
     services: Collection[str] = _SERVICES,
-    secrets: bool = True,
+    secrets: bool | Collection[str] = True,
     amend: Callable[[str, Any], Any] | None = None,
 ) -> Config:
     """The config, or a `UserError` that lists everything wrong with it.
@@ -44,7 +48,8 @@ def load_config(
     Args:
         path: A YAML file, or a folder of them.
         services: The sections to read. Any other is left out, so that its secrets need not be set.
-        secrets: If false, none need be set, and the config is not fit to connect with.
+        secrets: The sections whose secrets must be set. The others are not fit to connect with.
+            False is none. True is all but `notify`, whose secrets only the notifier is given.
         amend: Takes an entry's name and its keys as they are written, and returns the keys to use.
 
     >>> _ = Path("plant.yaml").write_text("streams: {mould: {topic: t, variables: [nozzle]}}")
@@ -65,8 +70,9 @@ def load_config(
     for section in set(ALL_SERVICES) - set(services):
         document.pop(section, None)
         problems = [p for p in problems if not p[0].key.startswith(section)]
-    if not secrets:
-        problems = [p for p in problems if not _SECRET.fullmatch(p[0].key)]
+    if isinstance(secrets, bool):
+        secrets = (*_SERVICES, "console") if secrets else ()
+    problems = [problem for problem in problems if not _is_spare_secret(problem, secrets)]
     _tidy(document)
     try:
         config = Config.model_validate(document)
@@ -81,6 +87,13 @@ def load_config(
 
         logger().warning(f"{path}: {doubt}")
     return config
+
+
+def _is_spare_secret(problem: Problem, needed: Collection[str]) -> bool:
+    """Whether the problem is only that a secret is unset, outside the sections that need theirs."""
+    place, text = problem
+    section = place.key.partition(".")[0]
+    return section not in needed and text.startswith(_UNSET) and bool(_SECRET.fullmatch(place.key))
 
 
 def merged(defaults: Any, own: Any) -> Any:
@@ -191,7 +204,7 @@ def _expand(problems: list[Problem], text: str, place: Place) -> str:
             return match[0][1:]
         if default is None and name not in os.environ:
             remedy = f"Set it, or give a default: ${{{name}:-value}}."
-            problems.append((place, f"needs the environment variable {name}. {remedy}"))
+            problems.append((place, f"{_UNSET} {name}. {remedy}"))
             return match[0]
         return os.environ.get(name) or default or ""
 
@@ -212,4 +225,4 @@ def _tidy(node: Any, parent: str = "") -> None:
                 _tidy(value, key)
 
 
-_USERS_KEYS = ("tags", "variables", "where", "split_by", "states")
+_USERS_KEYS = ("tags", "variables", "where", "split_by", "states", "headers")

@@ -11,6 +11,7 @@ from ..decode.readings import Options
 from ..errors import UserError
 from .base import Invalid, Section, TagText, suggestion
 from .console import ConsoleConfig
+from .notify import RouteConfig
 from .services import HttpConfig, InfluxConfig, KafkaConfig, RegistryConfig
 from .source import MOST_STREAMS
 from .stream import StreamConfig
@@ -22,6 +23,9 @@ class Config(Section):
     schema_registry: RegistryConfig | None = Field(default=None, description="For format avro.")
     http: HttpConfig = Field(default_factory=HttpConfig, description="The worker's endpoints.")
     console: ConsoleConfig = Field(default_factory=ConsoleConfig, description="Who may use it.")
+    notify: dict[TagText, RouteConfig] = Field(
+        default={}, description="The routes of `driftline notify`, by name."
+    )
     streams: dict[TagText, StreamConfig] = Field(
         min_length=1, max_length=MOST_STREAMS, description="By name."
     )

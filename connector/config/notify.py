@@ -1,0 +1,158 @@
+"""The `notify` section: the routes by which `driftline notify` tells of events."""
+
+import re
+import ssl
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    model_validator,
+)
+
+from ..errors import UserError
+from .base import Duration, File, Invalid, Section, Text
+from .security import Tls, one_source, secret
+
+Format = Literal["webhook", "alertmanager", "apprise"]
+_SEVERITIES = ("notice", "warning", "critical")  # the mildest first
+_HTTP_KEYS = ("headers", "token", "token_file", "ca_file")
+_UNSET_VARIABLE = re.compile(r"\$\{\w+\}")  # left in place for commands that send nothing
+_HEADER_VALUE = re.compile(r"[ -~]*")
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _header_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
+        raise ValueError("is not a header's name: use letters, digits, `-` and `_`.")
+    if name.lower() in ("host", "content-length", "transfer-encoding"):
+        raise ValueError("is a header that Driftline sets itself. Remove it.")
+    return name
+
+
+def _header_value(value: SecretStr) -> SecretStr:
+    if not _HEADER_VALUE.fullmatch(value.get_secret_value()):
+        raise ValueError("holds a line break or another character that a header cannot hold.")
+    return value
+
+
+def _url_fault(url: str, format: Format) -> str | None:
+    """What is wrong with a route's URL, in words that quote no part of it."""
+    if format == "apprise":
+        is_url = re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", url)
+        return None if is_url else "must be an Apprise URL, such as mailto://... or slack://..."
+    try:
+        parts = urlsplit(url)
+        is_http = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_http = False
+    if not is_http:
+        return "must start with http:// or https:// and a host. For others, add `format: apprise`."
+    if re.search(r"[\x00-\x20\x7f]", url):
+        return "holds a space or a line break. Remove it, or write a space as %20."
+    return None
+
+
+Patterns = Annotated[
+    list[Text],
+    BeforeValidator(_one_or_more, json_schema_input_type=str | list[str]),
+    Field(min_length=1),
+]
+HeaderName = Annotated[str, AfterValidator(_header_name)]
+HeaderValue = Annotated[SecretStr, AfterValidator(_header_value)]
+
+
+class RouteConfig(Section):
+    """One receiver, and the events that it is told of."""
+
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    url: SecretStr | None = Field(default=None, description="A secret: best given as ${NAME}.")
+    url_file: File | None = Field(default=None, description="A file that holds the URL.")
+    format: Format = Field(default="webhook", description="apprise needs the `apprise` extra.")
+    severity: Literal["critical", "warning", "notice"] | None = Field(
+        default=None, description="The mildest severity to tell of. Left out: all."
+    )
+    streams: Patterns = Field(default=["*"], description="Names, or patterns such as press/*.")
+    tags: dict[Text, Patterns] = Field(
+        default={}, description="Only streams that have each of these tags, with such a value."
+    )
+    unacknowledged_for: Annotated[Duration, Field(gt=0)] | None = Field(
+        default=None, description="Tell only of what nobody has acknowledged for this long."
+    )
+    headers: dict[HeaderName, HeaderValue] = Field(
+        default={}, description="Sent with each request. Their values are secrets."
+    )
+    token: HeaderValue | None = Field(default=None, description="Sent as a bearer token.")
+    token_file: File | None = Field(default=None, description="A file that holds the token.")
+    ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    timeout: Annotated[Duration, Field(gt=0)] = Field(default=10, description="For one delivery.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        one_source(self, "url")
+        one_source(self, "token")
+        problems = {}
+        if not (self.url or self.url_file):
+            problems["url"] = "is missing. Add it, or `url_file`."
+        url = self.url.get_secret_value().strip() if self.url else ""
+        if url and not _UNSET_VARIABLE.search(url) and (fault := _url_fault(url, self.format)):
+            problems["url"] = fault
+        if self.format == "apprise":
+            text = "does not go with `format: apprise`, which takes its settings from the URL."
+            problems |= {key: text for key in _HTTP_KEYS if getattr(self, key)}
+        if problems:
+            raise Invalid(problems)
+        return self
+
+    def covers(self, stream: str, tags: Mapping[str, str]) -> bool:
+        """Whether `streams` and `tags` choose this stream. An entry's name chooses its streams."""
+        is_named = any(
+            stream == pattern or stream.startswith(f"{pattern}/") or fnmatchcase(stream, pattern)
+            for pattern in self.streams
+        )
+        return is_named and all(
+            name in tags and any(fnmatchcase(tags[name], pattern) for pattern in patterns)
+            for name, patterns in self.tags.items()
+        )
+
+    def admits(self, severity: str | None) -> bool:
+        """Whether this is at least as severe as `severity` asks."""
+        if self.severity is None:
+            return True
+        return severity in _SEVERITIES[_SEVERITIES.index(self.severity) :]
+
+    def secret_url(self) -> str:
+        """The URL. Its file is read at each call, so it can be replaced without a restart."""
+        url = (secret(self.url, self.url_file) or "").strip()
+        if fault := _url_fault(url, self.format):
+            raise UserError(f"{self.url_file or 'url'}: {fault}")
+        return url
+
+    def secret_headers(self) -> dict[str, str]:
+        """`headers`, with the Authorization header if there is a token."""
+        headers = {name: value.get_secret_value() for name, value in self.headers.items()}
+        if token := (secret(self.token, self.token_file) or "").strip():
+            if not _HEADER_VALUE.fullmatch(token):
+                raise UserError(f"{self.token_file}: holds a character that a token cannot hold.")
+            headers["Authorization"] = f"Bearer {token}"
+        return headers
+
+    def tls_context(self) -> ssl.SSLContext:
+        return Tls(ca_file=self.ca_file).context()
+
+    def check_files(self) -> None:
+        """Raise `UserError` for a file that cannot be used."""
+        self.secret_url()
+        self.secret_headers()
+        if self.ca_file:
+            self.tls_context()

@@ -1,0 +1,1 @@
+"""`driftline notify`: tells people and other systems of the events on the alarm topic."""
