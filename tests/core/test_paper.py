@@ -51,10 +51,12 @@ def test_theorem_p_and_s_converge(discount):
 def test_the_four_simulated_scenarios(mean, covariance, shortest, longest):
     history = autoregression(0, 5000, 0, PAPER_V)
     baseline = fit(history, mean=[0, 0], covariance=PAPER_V, method="paper", arl=370.4)
+    length = min(6000, 5 * longest)
     runs = [
-        Monitor(baseline, True).update(autoregression(seed, 6000, 0, covariance) + mean).alarm
+        Monitor(baseline, True).update(autoregression(seed, length, 0, covariance) + mean).alarm
         for seed in range(1, 61)
     ]
+    assert all(alarm.any() for alarm in runs)
     assert shortest < np.mean([alarm.argmax() + 1 for alarm in runs]) < longest
 
 

@@ -1,30 +1,14 @@
 """A worker stops at every step of its checkpoints and restores, and the outside cannot tell."""
 
 import itertools
-import pickle
 import random
 
 import pytest
 
-from driftline.connector.stream import history
 from driftline.connector.worker import transactions
 from tests.simulation import Crash, World, at_step, crash_at, faulty
 
 ONE, TWO = faulty(1), faulty(2)
-
-
-@pytest.fixture(autouse=True)
-def shared_fits(monkeypatch):
-    """Hundreds of worlds learn from the same history. One that differs by a bit is fitted anew."""
-    learn, fitted = history.learn, {}
-
-    def learn_once(*arguments, **keywords):
-        key = pickle.dumps((arguments, keywords))
-        if key not in fitted:
-            fitted[key] = learn(*arguments, **keywords)
-        return fitted[key]
-
-    monkeypatch.setattr(history, "learn", learn_once)
 
 
 def plant(**kafka):

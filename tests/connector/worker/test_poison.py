@@ -10,7 +10,6 @@ from driftline.connector.routing.catalog import Catalog
 from driftline.connector.routing.pieces import SavedParts
 from driftline.connector.stream.events import new_event
 from driftline.connector.worker.shortening import encoded, shortened
-from tests.connector.worker.test_crashes import shared_fits  # noqa: F401
 from tests.simulation import World, faulty
 
 DATA = faulty(1, 420)

@@ -7,7 +7,7 @@ import pytest
 from driftline.connector.state.control import CommandKey, Control
 from driftline.connector.state.topic import StateTopic
 from driftline.connector.stream.orders import Command, Signature
-from tests.connector.worker.test_crashes import run_until_crash, shared_fits  # noqa: F401
+from tests.connector.worker.test_crashes import run_until_crash
 from tests.simulation import World, faulty
 
 DATA = faulty(1)
