@@ -1,4 +1,4 @@
-"""The same job in Quix Streams. It runs in an environment of its own: see `rig.quix_python`."""
+"""The same job in Quix Streams. Its packages come from the stack's cache, not from `.venv`."""
 
 import json
 import sys

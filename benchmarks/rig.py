@@ -51,18 +51,6 @@ def points_stored() -> int:
     )
 
 
-def quix_python() -> Path:
-    """Quix Streams pins its own confluent-kafka, so it gets an environment of its own."""
-    python = Path(__file__).parents[1] / "build/quix/bin/python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    wanted = ["quixstreams==3.28.1", "influxdb", "numpy"]
-    subprocess.run(
-        [python, "-m", "pip", "install", "-q", "--disable-pip-version-check", *wanted], check=True
-    )
-    return python
-
-
 def restores(worker: subprocess.Popen) -> list[dict]:
     lines = map(json.loads, worker.log.read_text().split("\n")[:-1])
     return [line for line in lines if line["event"] == "restored" and line["partitions"]]
@@ -130,14 +118,16 @@ class Rig:
         self.configure(client)
         return self.drain(self.plant.start_worker())
 
-    def start_peer(self, python: Path | str, script: str, **job: object) -> subprocess.Popen:
+    def start_peer(self, script: str, packages: Path | None, **job: object) -> subprocess.Popen:
+        """`packages` is a folder whose packages come before those of this environment."""
+        environment = os.environ | ({"PYTHONPATH": str(packages)} if packages else {})
         job |= {"broker": KAFKA, "group": self.afresh(), "topic": self.plant.topic("in")}
         job |= {"database": self.plant.name, "port": int(INFLUX.rpartition(":")[2])}
         (file := self.plant.folder / "job.json").write_text(json.dumps(job))
         log = self.plant.folder / "peer.log"
         with log.open("w") as errors:
-            command = [python, "-P", "-Wignore", Path(__file__).with_name(script), file]
-            peer = subprocess.Popen(command, stderr=errors)
+            command = [sys.executable, "-P", "-Wignore", Path(__file__).with_name(script), file]
+            peer = subprocess.Popen(command, stderr=errors, env=environment)
         peer.log = log
         self.plant.workers.append(peer)  # so that it ends with the plant
         return peer

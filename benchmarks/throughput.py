@@ -1,7 +1,6 @@
 """Messages a second from a backlog to InfluxDB: 5 variables, 100 streams, exactly once."""
 
 import subprocess
-import sys
 from argparse import Namespace
 from collections import defaultdict
 
@@ -14,9 +13,10 @@ from driftline.connector.influx.lines import point_lines
 from driftline.connector.routing.catalog import Catalog
 from driftline.connector.stream.output import Output
 from driftline.connector.stream.stream import Stream
+from scripts.stack.downloads import quix_packages
 
 from .kernel import Peer
-from .rig import CLIENTS, Measured, Rig, quix_python, rig
+from .rig import CLIENTS, Measured, Rig, rig
 from .tables import heading, row
 
 MESSAGES, ROUNDS = 500_000, 3
@@ -46,12 +46,12 @@ def start_quix(r: Rig) -> subprocess.Popen:
     job = {key: getattr(b, key) for key in ("smoothing", "center", "lcl", "ucl", "names")}
     job |= {"mean": b.mean.tolist(), "v": peer.v.tolist(), "s": peer.s.tolist()}
     job |= {"gain": peer.gain, "constant": peer.constant, "folder": str(r.plant.folder / "quix")}
-    return r.start_peer(quix_python(), "quix_peer.py", alarms=r.plant.topic("quix"), **job)
+    return r.start_peer("quix_peer.py", quix_packages(), alarms=r.plant.topic("quix"), **job)
 
 
 def ceiling(r: Rig, client: str, lines: str) -> Measured:
     job = {"client": client, "lines": lines, "messages_a_line": r.gateway.messages_a_sample}
-    return r.drain(r.start_peer(sys.executable, "ceiling.py", **job))
+    return r.drain(r.start_peer("ceiling.py", None, **job))
 
 
 def main(_: Namespace) -> None:

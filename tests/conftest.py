@@ -7,6 +7,7 @@ import pytest
 import structlog
 from hypothesis import settings
 
+from scripts.stack import StackError
 from tests.command_line import run_cli
 from tests.servers import INFLUX, KAFKA, Plant
 
@@ -45,6 +46,19 @@ def stack():
 @pytest.fixture(scope="session")
 def chromium():
     return shutil.which("chromium") or give_up("there is no chromium: apt-get install chromium")
+
+
+@pytest.fixture(scope="session")
+def fetched():
+    """Call one of the stack's downloads. If it fails the test is skipped, but in CI it fails."""
+
+    def fetch(download):
+        try:
+            return download()
+        except StackError as error:
+            give_up(str(error))
+
+    return fetch
 
 
 @pytest.fixture

@@ -45,6 +45,8 @@ def fetch() -> None:
     """Download all that the stack and the tests run, and start nothing."""
     say(f"Kafka: {downloads.kafka_jars()}")
     say(f"InfluxDB: {downloads.influxd()}")
+    say(f"Telegraf: {downloads.telegraf()}")
+    say(f"Quix Streams: {downloads.quix_packages()}")
     if downloads.has_debian_packages():
         say(f"InfluxDB 1.6: {downloads.legacy_influxd()}")
 

@@ -1,9 +1,10 @@
-"""Where each server comes from."""
+"""Where each program comes from."""
 
-import os
 import shutil
+import sys
 from pathlib import Path
 
+from . import go
 from .cache import cached
 from .errors import StackError
 from .prerequisites import require
@@ -11,6 +12,20 @@ from .progress import run_step, say
 
 KAFKA_VERSION = "4.1.1"
 INFLUXDB_VERSION = "1.8.10"
+TELEGRAF_VERSION = "1.39.3"
+QUIX_VERSION = "3.28.1"
+
+_TELEGRAF_GO = "1.26.0"  # as in its go.mod
+
+# A Telegraf with all of its plugins takes many times as long to build.
+_TELEGRAF_PLUGINS = (
+    "inputs.influxdb_listener",
+    "outputs.influxdb",
+    "parsers.influx",
+    "processors.clone",
+    "processors.execd",
+    "serializers.influx",
+)
 
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 
@@ -36,6 +51,19 @@ def legacy_influxd() -> Path:
     return cached("influxd-debian", _unpack_debian_influxd)
 
 
+def telegraf() -> Path:
+    """Return a Telegraf that has only the plugins which the tests use."""
+    return cached(f"telegraf-{TELEGRAF_VERSION}", _build_telegraf)
+
+
+def quix_packages() -> Path:
+    """Return a folder for PYTHONPATH that has Quix Streams and its dependencies.
+
+    Quix Streams needs an older confluent-kafka than the `fast` extra, so `.venv` cannot hold it.
+    """
+    return cached(f"quixstreams-{QUIX_VERSION}-{sys.implementation.cache_tag}", _install_quix)
+
+
 def has_debian_packages() -> bool:
     """Tell whether this system can download and unpack a Debian package."""
     return all(shutil.which(program) for program in ("apt-get", "dpkg"))
@@ -52,13 +80,31 @@ def _resolve_kafka(scratch: Path) -> Path:
 
 
 def _build_influxd(scratch: Path) -> Path:
-    require("go")
     say(f"Building InfluxDB {INFLUXDB_VERSION} with Go (once; it takes a few minutes)")
     package = f"github.com/influxdata/influxdb/cmd/influxd@v{INFLUXDB_VERSION}"
     # Without the stamp, the server tells its clients that its version is "unknown".
     stamp = f"-ldflags=-X main.version={INFLUXDB_VERSION}"
-    run_step(["go", "install", "-v", stamp, package], scratch, os.environ | {"GOBIN": str(scratch)})
+    go.install(package, [stamp], scratch)
     return scratch / "influxd"
+
+
+def _build_telegraf(scratch: Path) -> Path:
+    say(f"Building Telegraf {TELEGRAF_VERSION} with Go (once; it takes a few minutes)")
+    module = "github.com/influxdata/telegraf"
+    package = f"{module}/cmd/telegraf@v{TELEGRAF_VERSION}"
+    plugins = "-tags=" + ",".join(("custom", *_TELEGRAF_PLUGINS))
+    stamp = f"-ldflags=-X {module}/internal.Version={TELEGRAF_VERSION}"
+    go.install(package, [plugins, stamp], scratch, oldest_go=_TELEGRAF_GO)
+    return scratch / "telegraf"
+
+
+def _install_quix(scratch: Path) -> Path:
+    say(f"Downloading Quix Streams {QUIX_VERSION} with pip (once)")
+    run_step([sys.executable, "-m", "venv", "installer"], scratch)  # the system may have no pip
+    wanted = [f"quixstreams=={QUIX_VERSION}", "influxdb"]  # the benchmark's sink needs the second
+    pip = str(scratch / "installer/bin/pip")
+    run_step([pip, "install", "--target", "packages", *wanted], scratch)
+    return scratch / "packages"
 
 
 def _unpack_debian_influxd(scratch: Path) -> Path:
