@@ -358,8 +358,10 @@ def main() -> None:
     from driftline.core import InputError
 
     from ..broker.client import BrokerError
+    from .encoding import print_in_utf8
     from .first_run import print_when_compiling
 
+    print_in_utf8()
     print_when_compiling()
     try:
         app(prog_name="driftline")
