@@ -93,7 +93,11 @@ class _Clients:
     @cached_property
     def offered_apis(self) -> set[int]:
         """librdkafka keeps the broker's list to itself, so the other client asks for it."""
-        with closing(KafkaPythonClient(self._config, None)) as other, suppress(BrokerError):
+        config = self._config
+        if config.tls:  # so that it connects wherever librdkafka does, which is never strict
+            tls = config.tls.model_copy(update={"lenient_x509": True})
+            config = config.model_copy(update={"tls": tls})
+        with closing(KafkaPythonClient(config, None)) as other, suppress(BrokerError):
             return other.offered_apis()
         return set(transactions.TRANSACTION_APIS)  # the producer finds out for itself
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from kafka import errors
 
+from ..x509 import strictness_advice
 from . import codes
 from .client import BrokerError
 
@@ -44,7 +45,8 @@ def translated() -> Iterator[None]:
         text = str(error) or type(error).__name__
         if "bootstrap" in text:
             text += f" ({_cause.text})" if _cause.text else ""
-            text += ". Check `bootstrap_servers`, `tls` and `sasl`."
+            advice = strictness_advice(text, "kafka.tls")
+            text += "." + (advice or " Check `bootstrap_servers`, `tls` and `sasl`.")
         raise BrokerError(text, _code(error)) from error
 
 

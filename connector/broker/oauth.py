@@ -10,8 +10,9 @@ from urllib.parse import quote_plus
 import msgspec
 import urllib3
 
-from ..config.security import Sasl, Tls
+from ..config.security import Sasl
 from ..logs import logger
+from ..x509 import strictness_advice
 from . import timing
 from .client import BrokerError
 
@@ -94,7 +95,7 @@ class Tokens:
         if sasl.scope:
             form["scope"] = sasl.scope
         try:
-            with urllib3.PoolManager(ssl_context=Tls(ca_file=sasl.ca_file).context()) as pool:
+            with urllib3.PoolManager(ssl_context=sasl.tls_context()) as pool:
                 return pool.request(
                     "POST",
                     str(sasl.token_url),
@@ -105,7 +106,8 @@ class Tokens:
                     retries=False,  # nor is a redirect followed, which would take the secret along
                 )
         except urllib3.exceptions.SSLError as error:
-            raise BrokerError(f"{error}. Check `sasl.ca_file`.") from None
+            advice = strictness_advice(error, "kafka.sasl") or " Check `sasl.ca_file`."
+            raise BrokerError(f"{error}.{advice}") from None
         except urllib3.exceptions.TimeoutError as error:  # which includes a failure to connect
             raise BrokerError(f"it cannot be reached: {error.__cause__ or 'timed out'}") from None
         except urllib3.exceptions.HTTPError:

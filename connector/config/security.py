@@ -27,11 +27,17 @@ def one_source(section: Section, key: str) -> None:
         raise Invalid({f"{key}_file": f"says the same as `{key}`. Keep one of them."})
 
 
+LenientX509 = Annotated[
+    bool, Field(description="Take certificates that only Python 3.13's strict checks refuse.")
+]
+
+
 class Tls(Section):
     ca_file: File | None = Field(default=None, description="Left out: the system's authorities.")
     cert_file: File | None = Field(default=None, description="Our certificate, for mutual TLS.")
     key_file: File | None = Field(default=None, description="Its private key.")
     key_password: SecretStr | None = Field(default=None, description="If the key is encrypted.")
+    lenient_x509: LenientX509 = False
 
     @model_validator(mode="after")
     def _key_needs_certificate(self) -> Self:
@@ -52,6 +58,8 @@ class Tls(Section):
                 f"{file}: cannot be used for TLS: {error.strerror}. It must be PEM, and a "
                 "certificate needs its own `key_file` and `key_password`."
             ) from None
+        if self.lenient_x509:
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         return context
 
 
@@ -85,6 +93,7 @@ class Sasl(Section):
         default={}, description="Sent to the broker with the token, such as logicalCluster."
     )
     ca_file: File | None = Field(default=None, description="The authority to trust for token_url.")
+    lenient_x509: LenientX509 = False
 
     @model_validator(mode="after")
     def _keys_fit_the_mechanism(self) -> Self:
@@ -110,7 +119,11 @@ class Sasl(Section):
         value = self.password or self.client_secret
         return secret(value, self.password_file or self.client_secret_file) or ""
 
+    def tls_context(self) -> ssl.SSLContext:
+        """For `token_url`."""
+        return Tls(ca_file=self.ca_file, lenient_x509=self.lenient_x509).context()
+
     def check_files(self) -> None:
         self.secret()
         if self.ca_file:
-            Tls(ca_file=self.ca_file).context()
+            self.tls_context()

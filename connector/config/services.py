@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_va
 
 from ..errors import UserError
 from .base import SWITCHES, Duration, File, Invalid, Section, TagText, Text, Topic, check_url
-from .security import Sasl, Tls, one_source, secret
+from .security import LenientX509, Sasl, Tls, one_source, secret
 from .topics import TopicSettings
 
 
@@ -115,6 +115,7 @@ class InfluxConfig(Section):
     password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
     password_file: File | None = Field(default=None, description="A file that holds it.")
     ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    lenient_x509: LenientX509 = False
     timeout: Annotated[Duration, Field(gt=0)] = Field(default=30, description="For one write.")
     buffer_mb: float = Field(
         default=64, gt=0, description="Points to keep during an outage, before pausing."
@@ -145,7 +146,10 @@ class InfluxConfig(Section):
         """Raise `UserError` for a file that cannot be used."""
         self.authorization()
         if self.ca_file:
-            Tls(ca_file=self.ca_file).context()
+            self.tls_context()
+
+    def tls_context(self) -> ssl.SSLContext:
+        return Tls(ca_file=self.ca_file, lenient_x509=self.lenient_x509).context()
 
 
 class HttpConfig(Section):
@@ -164,9 +168,10 @@ class RegistryConfig(Section):
     password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
     password_file: File | None = Field(default=None, description="A file that holds it.")
     ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    lenient_x509: LenientX509 = False
 
     def tls_context(self) -> ssl.SSLContext:
-        return Tls(ca_file=self.ca_file).context()
+        return Tls(ca_file=self.ca_file, lenient_x509=self.lenient_x509).context()
 
     def basic_auth(self) -> str | None:
         password = secret(self.password, self.password_file) or ""

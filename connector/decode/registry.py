@@ -7,6 +7,7 @@ from urllib.parse import quote
 import urllib3
 
 from ..errors import UserError
+from ..x509 import strictness_advice
 from .readings import Postponed, RegistryAccess, unreadable
 
 _NO_SUCH = (40401, 40402, 40403)  # subject, version, schema
@@ -47,7 +48,8 @@ class Registry:
             response = self._http.request("GET", f"{config.url}/{path}", headers=headers)
             body = response.json() if response.status in (200, 404) else None
         except (urllib3.exceptions.HTTPError, ValueError, UserError) as error:
-            raise Postponed(f"no answer from the schema registry {config.url}: {error}") from None
+            cause = f"{error}{strictness_advice(error, 'schema_registry')}"
+            raise Postponed(f"no answer from the schema registry {config.url}: {cause}") from None
         if isinstance(body, dict) and body.get("error_code") in _NO_SUCH:
             raise unreadable(f"the schema registry has no {path}. Check `schema_registry`.")
         if not isinstance(body, dict) or "schema" not in body:
