@@ -67,6 +67,20 @@ def run(config: ConfigPath) -> None:
 
 
 @app.command()
+def pipe(
+    config: ConfigPath,
+    state: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the state here, for the next start.")
+    ] = None,
+    echo: Annotated[bool, Option(help="Pass the input on, before its points and events.")] = True,
+) -> None:
+    """Chart line protocol from stdin to stdout, as a processor of Telegraf."""
+    from .pipe import run_pipe
+
+    run_pipe(config, state, echo)
+
+
+@app.command()
 def init(
     sources: Annotated[
         list[str], Argument(metavar="TOPIC_OR_FILE...", help="A topic, or files or folders.")

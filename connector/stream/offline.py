@@ -1,4 +1,4 @@
-"""Charting without a worker: each stream is made when its first reading comes, and fits at once."""
+"""Charting a history: each stream is made when its first reading comes, and fits at once."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -7,9 +7,9 @@ from ..decode.times import LATEST
 from ..errors import InvalidMessage, UserError
 from .output import Output
 from .periods import NO_PERIODS, Periods
-from .slices import Slice
 from .spec import Spec
 from .stream import Stream
+from .stream_set import StreamSet
 
 ALL_TIME = (0, LATEST)
 
@@ -23,36 +23,31 @@ class OfflineStreams:
         timed: bool = False,
     ) -> None:
         """Readings outside `span` are passed over. `left_out` and `timed` are as for `Stream`."""
-        self.streams: dict[str, Stream] = {}
+        self._set = StreamSet(lambda spec: Stream(spec, timed=timed, left_out=left_out(spec)))
+        self.streams = self._set.streams
         self._output = output
-        self._left_out = left_out
         self._span = span
-        self._timed = timed
 
     def take(self, routed: Mapping[Spec, Sequence[Arrival]]) -> Iterator[Stream]:
         """Chart these readings. It yields a stream each time that it has added to the output."""
         for spec, arrivals in routed.items():
-            wanted = self._within_span(spec, arrivals)
-            left = {self._stream(spec): wanted} if wanted else {}
-            while left:
-                left = Stream.take_all(left, self._output, 0.0, Slice())
-                yield self.streams[spec.name]
+            if wanted := self._within_span(spec, arrivals):
+                stream = self._stream(spec)
+                for _ in self._set.chart({stream: wanted}, self._output):
+                    yield stream
 
     def finish(self) -> None:
         """Chart what the streams still hold back, at the end of the history."""
-        for stream in self.streams.values():
-            stream.finish(self._output)
+        for _ in self._set.finish(self._output):
+            pass
 
     def _stream(self, spec: Spec) -> Stream:
-        if spec.name not in self.streams:
-            if len(self.streams) >= spec.config.max_streams:
-                raise UserError(
-                    f"The history holds over {spec.config.max_streams:,} streams, which is "
-                    "`max_streams`. Check `split_by`."
-                )
-            stream = Stream(spec, timed=self._timed, left_out=self._left_out(spec))
-            self.streams[spec.name] = stream
-        return self.streams[spec.name]
+        if stream := self._set.stream(spec):
+            return stream
+        raise UserError(
+            f"The history holds over {spec.config.max_streams:,} streams, which is "
+            "`max_streams`. Check `split_by`."
+        )
 
     def _within_span(self, spec: Spec, arrivals: Sequence[Arrival]) -> Sequence[Arrival]:
         if self._span == ALL_TIME:

@@ -1,9 +1,10 @@
 """InfluxDB line protocol, which Telegraf sends by default. A message may hold many lines."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from ...errors import shown
+from ...errors import InvalidMessage, shown
 from ..quality import telegraf_fields
 from ..readings import TIME, Decoder, Options, Reading, unreadable
 
@@ -33,16 +34,33 @@ def decoder(options: Options) -> Decoder:
     return _decode
 
 
+class Line(NamedTuple):
+    measurement: str
+    series: str  # the measurement and the tags, as they were written
+    reading: Reading
+
+
+def parse_line(value: bytes) -> Line | None:
+    """One line, or None if it is blank or a comment. Raises `InvalidMessage`."""
+    return next(_lines(value), None)
+
+
 def _decode(key: bytes | None, value: bytes) -> Sequence[Reading]:
     try:
-        text = value.decode()
+        return [line.reading for line in _lines(value)]
+    except InvalidMessage as error:
+        raise unreadable(f"{error} Check `format`.") from None
+
+
+def _lines(value: bytes) -> Iterator[Line]:
+    try:
+        text = value.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:
-        raise unreadable("it is not UTF-8 text. Check `format`.") from None
-    readings = []
+        raise unreadable("it is not UTF-8 text.") from None
     at = 0
     while (skipped := _SKIPPED.match(text, at)) and (at := skipped.end()) < len(text):
         if not (line := _LINE.match(text, at)):
-            raise unreadable(f"{shown(text[at : at + 80])} is not line protocol. Check `format`.")
+            raise unreadable(f"{shown(text[at : at + 80])} is not line protocol.")
         measurement, tags, fields, time = line.groups()
         reading: Reading = {"measurement": _plain(measurement)}
         reading.update((_plain(name), _plain(tag)) for name, tag in _TAG.findall(tags))
@@ -50,8 +68,7 @@ def _decode(key: bytes | None, value: bytes) -> Sequence[Reading]:
         reading.update(telegraf_fields(values, reading))
         reading[TIME] = int(time) if time else None
         at = line.end()
-        readings.append(reading)
-    return readings
+        yield Line(_plain(measurement), measurement + tags, reading)
 
 
 def _plain(text: str) -> str:

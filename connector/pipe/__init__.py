@@ -1,0 +1,1 @@
+"""`driftline pipe`: an `Engine` between standard input and output, in line protocol."""
