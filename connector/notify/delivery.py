@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from typing import Any, Literal, Protocol
 
 from ..stream.events import StreamEvent
@@ -26,6 +27,7 @@ class Notification:
     earlier: StreamEvent | None = None  # the event by which this route heard of the incident
     unacknowledged_for: float | None = None  # seconds, if this is an escalation
     is_test: bool = False  # a sample from `--test`
+    zone: tzinfo = UTC  # the stream's, in which people are told its times
 
 
 @dataclass(frozen=True)
