@@ -110,10 +110,7 @@ def _variable(event: StreamEvent) -> str | None:
 def _lines(notification: Notification) -> list[str]:
     event = notification.event
     zone = notification.zone
-    lines = []
-    if notification.is_test:
-        lines.append("This is a sample from driftline notify --test. Nothing is wrong.")
-    lines.append(f"What: {_cut(_sentence(event, zone), _LONGEST_SENTENCE)}")
+    lines = [f"What: {_cut(_sentence(event, zone), _LONGEST_SENTENCE)}"]
     lines += _times(notification)
     if notification.earlier and notification.role in ("ends", "follows"):
         label = "It was" if notification.role == "ends" else "About"
@@ -141,10 +138,10 @@ def _times(notification: Notification) -> list[str]:
         if began and began < time:
             return [f"At: {at}, after {_duration((time - began).total_seconds())}"]
     since = moment_of(event.since)
-    if event.kind != "raised" or since is None:
-        return [f"At: {at}"]
     if since == time:
         return [f"Since: {at}"]
+    if event.kind != "raised" or since is None:
+        return [f"At: {at}"]
     age = _AGE.search(event.message)
     onset = _stamp(since, zone)
     onset = f"{onset} or earlier" if age and age[1] == "at least" else f"about {onset}"
@@ -184,7 +181,9 @@ def _digest(digest: Digest) -> Words:
     """Counts, and then the few events that matter most: what is still open, criticals first."""
     notifications = digest.notifications
     closed = {
-        one.earlier.id for one in notifications if one.earlier and one.role in ("begins", "ends")
+        one.earlier.id
+        for one in notifications
+        if one.earlier and one.role in ("begins", "ends") and one.earlier.id != one.event.id
     }
 
     def is_open(one: Notification) -> bool:
@@ -196,19 +195,29 @@ def _digest(digest: Digest) -> Words:
     )
     counts = Counter(_heading(one.event) for one in ranked)
     lines = ["In all: " + "; ".join(f"{count:,} × {name}" for name, count in counts.items())]
-    for one in ranked[:_DIGEST_LINES]:
-        time = moment_of(one.event.time)
-        when = f" at {_stamp(time, one.zone)}" if time else ""
-        over = ", since ended or replaced" if one.event.id in closed else ""
-        lines.append(f"• {_title(one)}{when}{over}")
-    if left_out := len(ranked[_DIGEST_LINES:]):
-        lines.append(f"And {left_out:,} more.")
+    lines += [_digest_line(one, one.event.id in closed) for one in ranked[:_DIGEST_LINES]]
+    if left_out := ranked[_DIGEST_LINES:]:
+        names = ", ".join(dict.fromkeys(one.event.stream for one in left_out))
+        lines.append(f"And {len(left_out):,} more, on {_cut(names, _LONGEST_SENTENCE)}")
     streams = len({one.event.stream for one in notifications})
     title = f"Digest: {_counted(len(notifications), 'event')} on {_counted(streams, 'stream')}"
     alarms = [one.event for one in notifications if one.event.kind == "raised"]
     if criticals := sum(alarm.severity == "critical" for alarm in alarms):
         title += f", with {_counted(criticals, 'CRITICAL alarm')}"
     return Words(title, lines, digest.link)
+
+
+def _digest_line(notification: Notification, is_closed: bool) -> str:
+    event = notification.event
+    line = f"• {_title(notification)}"
+    if time := moment_of(event.time):
+        line += f" at {_stamp(time, notification.zone)}"
+    if is_closed:
+        return f"{line}, since ended or replaced"
+    if notification.role == "ends":
+        return line
+    sentence = _sentence(event, notification.zone).removeprefix(f"{event.stream} ")
+    return f"{line}: {_cut(sentence.removeprefix('out of control: '), _LONGEST_DETAIL)}"
 
 
 def _stamp(moment: datetime, zone: tzinfo, beside: datetime | None = None) -> str:

@@ -16,10 +16,7 @@ from .server import Server
 
 _PACKAGE = "prometheus-alertmanager"
 _TEMPLATES = b"usr/share/prometheus/alertmanager"
-_CONFIG = """\
-route: {receiver: nobody}
-receivers: [{name: nobody}]
-"""
+_CONFIG = Path(__file__).resolve().parents[2] / "docker/alertmanager.yaml"
 
 
 def alertmanager() -> Path:
@@ -72,7 +69,7 @@ class Alertmanager(Server):
         return list(json.loads(body))
 
     def _launch(self) -> None:
-        self._config.write_text(_CONFIG, encoding="utf-8")
+        self._config.write_bytes(_CONFIG.read_bytes())
         usr = self.directory / "usr"  # the server runs in this directory, and finds its templates
         usr.unlink(missing_ok=True)
         usr.symlink_to(alertmanager())

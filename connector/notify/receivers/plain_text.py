@@ -20,7 +20,7 @@ _BREAK_AFTER = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-_LOOK_ALIKES = str.maketrans("<>@*~`|", "＜＞＠∗∼ˋ∣")
+_LOOK_ALIKES = str.maketrans("<>@*~`|", "＜＞＠∗∼'∣")
 _EMPHASIS = re.compile(r"(?<![^\W_])_|_(?![^\W_])")  # an underscore that is not inside a word
 
 

@@ -15,6 +15,9 @@ from driftline.connector.notify.delivery import Notification
 from driftline.connector.notify.receivers import open_receiver
 from driftline.connector.stream.events import StreamEvent
 from scripts.stack import free_port
+from scripts.stack.alertmanager import Alertmanager
+from scripts.stack.downloads import has_debian_packages
+from tests.conftest import give_up
 
 LINK = "http://127.0.0.1:8080/#stream=press%2F2&event=a1&at=2026-01-05T06:58:40Z"
 ALARM = {
@@ -46,6 +49,12 @@ def told(role="begins", earlier=None, how=None, **changes):
 
 def receiver(url, **keys):
     return open_receiver("shift", RouteConfig(url=url, **keys))
+
+
+def alertmanager_in(folder):
+    if not has_debian_packages():
+        give_up("Alertmanager comes from a Debian package")
+    return Alertmanager(folder)
 
 
 class Request(NamedTuple):

@@ -3,17 +3,12 @@
 import pytest
 
 from driftline.connector.notify.delivery import Delivered
-from scripts.stack.alertmanager import Alertmanager
-from scripts.stack.downloads import has_debian_packages
-from tests.conftest import give_up
-from tests.connector.notify.receivers.rig import LINK, receiver, told
+from tests.connector.notify.receivers.rig import LINK, alertmanager_in, receiver, told
 
 
 @pytest.fixture
 def server(tmp_path):
-    if not has_debian_packages():
-        give_up("Alertmanager comes from a Debian package")
-    with Alertmanager(tmp_path) as server:
+    with alertmanager_in(tmp_path) as server:
         yield server
 
 

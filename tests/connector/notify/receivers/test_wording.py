@@ -2,7 +2,7 @@ from zoneinfo import ZoneInfo
 
 from driftline.connector.notify.delivery import Digest
 from driftline.connector.notify.wording import Words, words_for
-from tests.connector.notify.receivers.rig import LINK, told
+from tests.connector.notify.receivers.rig import ALARM, LINK, told
 
 BERLIN = {"zone": ZoneInfo("Europe/Berlin")}
 
@@ -36,7 +36,6 @@ def test_an_escalation_and_a_sample_say_so_first():
     assert words_for(late).title.startswith("CRITICAL alarm, unacknowledged for 15 min: press/2")
     sample = words_for(told(how={"is_test": True}))
     assert sample.title.startswith("TEST ")
-    assert "Nothing is wrong" in sample.lines[0]
 
 
 def test_times_in_a_sentence_move_to_the_zone_but_those_in_a_note_do_not():
@@ -48,17 +47,23 @@ def test_times_in_a_sentence_move_to_the_zone_but_those_in_a_note_do_not():
 
 
 def test_a_digest_counts_everything_and_lists_open_criticals_first():
-    alarms = [told(id=f"a{n}", stream=f"press/{n}") for n in range(1200)]
+    alarms = [
+        told(id=f"a{n}", stream=f"press/{n}", message=ALARM["message"].replace("/2", f"/{n}"))
+        for n in range(1200)
+    ]
     over = told(id="over", stream="press/0", severity="critical")
     end = told("ends", over, id="end", kind="cleared", stream="press/0", severity="critical")
     words = words_for(Digest([over, end, *alarms, told(id="open", severity="critical")], LINK))
     assert words.title == "Digest: 1,203 events on 1,200 streams, with 2 CRITICAL alarms"
     assert words.lines[:3] == [
         "In all: 2 × CRITICAL alarm; 1,200 × Alarm; 1 × Alarm over",
-        "• CRITICAL alarm: press/2, oil_temp (lot L7) at 2026-01-05 06:58:40 UTC",
-        "• Alarm: press/0, oil_temp (lot L7) at 2026-01-05 06:58:40 UTC",
+        "• CRITICAL alarm: press/2, oil_temp (lot L7) at 2026-01-05 06:58:40 UTC: "
+        "oil_temp is 3.1 °C above target",
+        "• Alarm: press/0, oil_temp (lot L7) at 2026-01-05 06:58:40 UTC: "
+        "oil_temp is 3.1 °C above target",
     ]
-    assert words.lines[11:] == ["And 1,193 more."]
+    [rest] = words.lines[11:]
+    assert rest.startswith("And 1,193 more, on press/9, press/10, ")
 
 
 def test_long_text_is_cut_and_leaves_room_for_the_rest():
