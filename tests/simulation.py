@@ -61,8 +61,16 @@ class FlakySink(MemorySink):
         streams = list(map(stream_of, lines))
         if count := sum(stream in self.refused for stream in streams):
             raise Refused("beyond retention", count)
-        super().write(lines)
+        super().write(list(map(self._merged, lines)))
         self.latest.update(zip(streams, lines, strict=True))
+
+    def _merged(self, line):
+        """InfluxDB keeps a field that a second write of the point leaves out."""
+        if not line.startswith(b"driftline_event,"):
+            return line
+        series = re.match(rb"(?:\\.|[^ ])+", line)[0]
+        stored = self.lines.get((series, line.rpartition(b" ")[2]), b"")
+        return stored if re.sub(rb',alarm_id="\w+"', b"", stored) == line else line
 
 
 class World:

@@ -1,8 +1,8 @@
 """Getting every event into InfluxDB, also those that no sample caused.
 
 After a crash, a worker reads its messages again, and so makes their events again. An operator's
-event, or a `stale`, would be gone. So each of those is kept in the state topic, from the
-transaction that publishes it until InfluxDB has it.
+event, or a `stale`, would be gone, and a `cleared` would lack the id of its alarm. So each of those
+is kept in the state topic, from the transaction that publishes it until InfluxDB has it.
 """
 
 from collections import deque
@@ -12,7 +12,7 @@ from ..broker.client import Message
 from ..influx.lines import event_line
 from ..influx.writer import Writer
 from ..state.control import Control
-from ..stream.events import TimedEvent
+from ..stream.events import StreamEvent, TimedEvent
 
 
 class EventStore:
@@ -26,13 +26,13 @@ class EventStore:
         return [
             self._control.unstored_event(event.id, event_line(event, time))
             for event, time in events
-            if event.source is None
+            if _needs_reminder(event)
         ]
 
     def put(self, events: Sequence[TimedEvent]) -> None:
         """Give the writer events that Kafka has."""
         lines = [event_line(*timed) for timed in events]
-        self._put(lines, [event.id for event, _ in events if event.source is None])
+        self._put(lines, [event.id for event, _ in events if _needs_reminder(event)])
 
     def put_left_over(self) -> None:
         """Give it those that any worker has published, and has not seen stored."""
@@ -52,3 +52,7 @@ class EventStore:
             self._writer.put(b"\n".join(lines))
         if ids:
             self._queued.append((self._writer.ticket, ids))
+
+
+def _needs_reminder(event: StreamEvent) -> bool:
+    return event.source is None or event.alarm_id is not None

@@ -46,7 +46,7 @@ def test_a_few_fits_need_no_process(fits):
 
 
 def test_a_crowd_gets_the_same_answers_from_a_process_that_then_ends(fits):
-    refused = partial(core.fit, ROWS[:3])
+    refused = partial(FIT.func, ROWS[:3])
     fitted, failed, *others = all_waiting(fits, [FIT, refused, *[os.getpid] * CROWD])
     assert to_plain(fitted.result()) == to_plain(FIT())
     with pytest.raises(core.InputError, match="3 usable rows are too few"):
