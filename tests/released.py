@@ -29,6 +29,8 @@ ROOT = Path(__file__).parents[1]
 PROMISES = ROOT / "tests/released.txt"
 FUNCTIONS = (
     "config.load.load_config",
+    "embedded.Engine",
+    "embedded.Message",
     "files.baselines.read_baseline",
     "files.baselines.write_baseline",
 )

@@ -35,12 +35,11 @@ def run_pipe(config: Path, state: Path | None, echo: bool) -> None:
     relay = Relay(sys.stdin.fileno(), sys.stdout.fileno(), stop.is_set, echo)
     try:
         _chart(config, state, relay, stop)
-    except BrokenPipeError:
-        raise
     except Exception as error:
-        if not sys.stdin.isatty():
-            _only_pass_on(relay, stop, error)
-        raise
+        if error is not relay.failure:
+            if not sys.stdin.isatty():
+                _only_pass_on(relay, stop, error)
+            raise
     finally:
         relay.end()
         relay.wait_until_read()

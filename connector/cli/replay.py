@@ -43,8 +43,7 @@ def replay_file(
             for stream in streams.take(routed):
                 replay.write_out(stream)
             feed.report_rejections()
-        for stream in streams.streams.values():
-            stream.finish(output)
+        for stream in streams.finish_each():
             replay.write_out(stream)
     feed.report_totals()
     replay.require_points()

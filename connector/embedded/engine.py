@@ -95,6 +95,9 @@ class Engine:
     def take(self, messages: Iterable[Message]) -> Results:
         """Chart the messages. A bad one is listed in the results, and raises nothing.
 
+        Args:
+            messages: In the order in which they came. Those of other topics are passed over.
+
         Raises:
             Postponed: The schema registry cannot be reached. Give the same messages again later.
         """
@@ -113,12 +116,15 @@ class Engine:
         self._unsaved |= dict.fromkeys(arrivals)
         waiting = sum(stream.waiting_bytes for stream in self._fitting)
         self._end_fits(block=waiting > _MOST_WAITING_BYTES)
-        return self._results()
+        return self._results(batch)
 
     def tick(self, *, wait_for_fits: bool = False) -> Results:
         """Give what time alone brings: `stale` events, and what follows a fit in the background.
 
         Call it about once a second, but not while messages wait: a backlog would look like silence.
+
+        Args:
+            wait_for_fits: Return only once the executor has done every fit.
         """
         now = self._clock()
         view = PartitionView(now, now, self._offset, None, self._topics.last_seen)
@@ -131,7 +137,7 @@ class Engine:
         return self._results()
 
     def finish(self) -> Results:
-        """Chart what `reorder`, `assemble` and `cycle` still hold, as no more messages will come.
+        """Chart what `reorder` and `cycle` still hold, as no more messages will come.
 
         To go on later, take a snapshot instead: it keeps what they hold.
         """
@@ -197,10 +203,10 @@ class Engine:
         )
         self._output.rejected += [Rejected(offset, spec.entry, error) for offset, _, _ in arrivals]
 
-    def _results(self) -> Results:
+    def _results(self, batch: Sequence[Message] = ()) -> Results:
         output = self._output
         self._output = Output()
         for event, _ in output.events:
             if stream := self._set.streams.get(event.stream):
                 self._unsaved[stream] = None
-        return Results(output)
+        return Results(output, batch, self._offset - len(batch))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -31,6 +32,9 @@ class Message(NamedTuple):
         value: Bytes in the entries' `format`, or a dict that has been decoded already.
         key: What the config calls `$key`.
         time_ns: Nanoseconds since 1970, for a sample with no time of its own. Left out: now.
+
+    >>> Message("moulds", b'{"nozzle": 195.2}', key="m1").topic
+    'moulds'
     """
 
     topic: str
@@ -45,13 +49,13 @@ class _Document(bytes):
 
 class _DocumentDecoders(Decoders):
     def get(self, options: Options) -> Decoder:
-        own = super().get(options)
         if options.format not in _NOT_JSON:
-            return own
+            return super().get(options)
         plain = super().get(Options(records=options.records))
+        own = cache(partial(super().get, options))  # which may need an extra, or a registry
 
         def decode(key: bytes | None, value: bytes) -> Sequence[Reading]:
-            return (plain if isinstance(value, _Document) else own)(key, value)
+            return (plain if isinstance(value, _Document) else own())(key, value)
 
         return decode
 

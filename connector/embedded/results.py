@@ -1,7 +1,7 @@
 """What an engine gives back, in plain forms and as line protocol."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import msgspec
 from ..influx.lines import event_line, point_lines
 from ..stream.output import Charted, Output
 from ..stream.stretch import CYCLE
+from .messages import Message
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,11 +32,11 @@ class Point:
 class Rejection:
     """A reading that could not be used, for which the worker would write a dead letter.
 
-    `offset` counts the messages before its own, over all calls and snapshots. `reason` is one word,
-    fit for counting, and `detail` is a sentence.
+    `reason` is one word, fit for counting, and `detail` is a sentence. `message` is None if it
+    came in an earlier call, and was held until now.
     """
 
-    offset: int
+    message: Message | None
     stream: str | None
     reason: str
     detail: str
@@ -44,8 +45,10 @@ class Rejection:
 class Results:
     """All that one call gave. The points and events of each stream are in order."""
 
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Output, messages: Sequence[Message], first_offset: int) -> None:
         """Only an `Engine` makes these."""
+        self._messages = messages
+        self._first_offset = first_offset
         self._output = output
 
     @cached_property
@@ -63,7 +66,11 @@ class Results:
     @cached_property
     def rejected(self) -> list[Rejection]:
         rejected = sorted(self._output.rejected, key=lambda one: one.offset)
-        return [Rejection(at, name, error.reason, str(error)) for at, name, error in rejected]
+        messages = dict(enumerate(self._messages, self._first_offset)) if rejected else {}
+        return [
+            Rejection(messages.get(offset), stream, error.reason, str(error))
+            for offset, stream, error in rejected
+        ]
 
     def line_protocol(self, *, points: bool = True, events: bool = True) -> bytes:
         """The lines that the worker would write to InfluxDB, each with its newline."""

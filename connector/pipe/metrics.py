@@ -93,5 +93,12 @@ def _spellings(name: str, path: str, config: StreamConfig) -> Iterator[str]:
         return
     if config.format == "telegraf_json":
         yield MEASUREMENT if path == "name" else re.sub(r"^(fields|tags)\.", "", path)
-    yield re.sub(r"[.\[]", "_", path.replace("]", ""))  # as Telegraf flattens JSON
-    yield name
+    if (last := _last_part(path)) != path:
+        yield re.sub(r"[.\[]", "_", path.replace("]", ""))  # as Telegraf flattens JSON
+        yield name
+        if sum(_last_part(other) == last for other in config.paths.values()) <= 1:
+            yield last
+
+
+def _last_part(path: str) -> str:
+    return re.split(r"[./\[]", path)[-1]

@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from .framing import split_records
 
@@ -78,7 +79,9 @@ class Relay:
     def take(self, timeout: float) -> list[bytes]:
         """The next records that have been passed on. It waits only if there are none."""
         with self._changed:
-            if self._open_lines and time.monotonic() - self._opened_at > _STRING_PATIENCE:
+            if self._queue:  # the input may be waiting for room, and not the other way round
+                self._opened_at = time.monotonic()
+            elif self._open_lines and time.monotonic() - self._opened_at > _STRING_PATIENCE:
                 self._pass_lines([], patient=False)
             self._changed.wait_for(lambda: self._queue or self._ended, timeout)
             batch: list[bytes] = []
@@ -106,13 +109,11 @@ class Relay:
         with self._changed:
             if self._ended:
                 return
-            try:
+            with suppress(OSError):  # which `failure` has
                 self._pass_lines([], patient=False)
                 if self._partial or self._within_long_line:  # its last number may be cut short
                     self.cut_lines += 1
                     self._copy(self._partial + b"\n")
-            except OSError as error:
-                self.failure = error
             self._ended = True
             self._changed.notify_all()
 
@@ -123,11 +124,15 @@ class Relay:
                     if self._ended:  # these came as it was stopping, too late to be charted
                         return
                     self._pass_on(data)
-                    self._changed.wait_for(lambda: self._queued_bytes < _MOST_QUEUED)
+                    self._changed.wait_for(self._may_read)
         except OSError as error:
             self.failure = error
         finally:
             self.end()
+
+    def _may_read(self) -> bool:
+        """It never pauses within a long line, since `write` waits for the end of that."""
+        return self._within_long_line or self._queued_bytes < _MOST_QUEUED
 
     def _pass_on(self, data: bytes) -> None:
         if self._within_long_line:
@@ -145,14 +150,15 @@ class Relay:
 
     def _pass_lines(self, lines: list[bytes], patient: bool) -> None:
         records, left = split_records(self._open_lines + lines, patient)
-        if records or not self._open_lines:
-            self._opened_at = time.monotonic()
+        is_new = bool(records) or not self._open_lines
         self._open_lines = left
         if records:
             data = b"\n".join([*records, b""])
             self._copy(data)
             self._queue.append((time.monotonic(), records, len(data)))
             self._queued_bytes += len(data)
+        if is_new:
+            self._opened_at = time.monotonic()
         self._changed.notify_all()
 
     def _copy(self, data: bytes) -> None:
@@ -161,8 +167,12 @@ class Relay:
 
     def _send(self, data: bytes) -> None:
         left = memoryview(data)
-        while left:
-            left = left[os.write(self._sink, left) :]
+        try:
+            while left:
+                left = left[os.write(self._sink, left) :]
+        except OSError as error:
+            self.failure = error
+            raise
 
 
 def _unread_bytes(descriptor: int) -> int | None:

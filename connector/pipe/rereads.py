@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import msgspec
 
+from ..decode.times import LATEST
+
 _MOST_SERIES = 100_000  # beyond which those that have been silent longest are forgotten
 _MOST_STARTS = 8
 _PACE_SECONDS = 60.0  # over which old times are watched, to see whether they come in real time
@@ -27,7 +29,7 @@ class Series(msgspec.Struct, array_like=True):
 class Rereads:
     """A series is being read again from a line that began it, or that is old at a restart.
 
-    That lasts until its last known line or a newer time. Old times that move no faster than the
+    That lasts until its last known line or a newer time. Old times that move at the pace of the
     clock are a source whose clock was set back, and are let through after a minute.
     """
 
@@ -40,6 +42,8 @@ class Rereads:
         self._rereading: dict[bytes, tuple[float, int]] = {}  # a recent clock, and line's time
 
     def is_repeat(self, name: bytes, time: int, line: bytes) -> bool:
+        if not 0 <= time < LATEST:  # for its stream to reject
+            return False
         checksum = zlib.crc32(line)
         known = self.series.pop(name, None)
         series = self.series[name] = known or Series(time, time, time, checksum, [checksum])
@@ -70,7 +74,7 @@ class Rereads:
     def _goes_on(self, name: bytes, series: Series, time: int, checksum: int) -> bool:
         since, time_then = self._rereading[name]
         seconds = self._clock() - since
-        is_live = seconds > _PACE_SECONDS and abs(time - time_then) < 2e9 * seconds
+        is_live = seconds > _PACE_SECONDS and seconds / 2 < (time - time_then) / 1e9 < 2 * seconds
         if seconds > _PACE_SECONDS:
             self._rereading[name] = self._clock(), time
         is_last = (time, checksum) == (series.last_time, series.last_line)

@@ -31,6 +31,8 @@ class StateFile:
         self.path = Path(os.path.realpath(path))  # so that a link stays one, and shares the lock
         if self.path.exists() and not self.path.is_file():
             raise UserError(f"{path}: is not a file. Give --state a file's name.")
+        if self.path.exists() and not os.access(self.path, os.R_OK | os.W_OK):
+            raise UserError(f"{path}: cannot be read and written by this user. Check its owner.")
         try:
             self._lock = self._beside("lock").open("ab")
         except OSError as error:
@@ -50,7 +52,7 @@ class StateFile:
         try:
             with draft.open("wb") as file:
                 if self.path.exists():
-                    draft.chmod(self.path.stat().st_mode | 0o200)
+                    draft.chmod(self.path.stat().st_mode)
                 file.write(_STATE_FILE.pack(state))
                 file.flush()
                 os.fsync(file.fileno())

@@ -38,8 +38,12 @@ class OfflineStreams:
 
     def finish(self) -> None:
         """Chart what the streams still hold back, at the end of the history."""
-        for _ in self._set.finish(self._output):
+        for _ in self.finish_each():
             pass
+
+    def finish_each(self) -> Iterator[Stream]:
+        """The same, but it yields each stream once that has added to the output."""
+        return self._set.finish(self._output)
 
     def _stream(self, spec: Spec) -> Stream:
         if stream := self._set.stream(spec):
