@@ -23,15 +23,17 @@ from ..config.source import FileOptions
 from ..config.stream import FEWEST_PARTS
 from ..errors import UserError
 from ..history.progress import no_progress
+from ..history.sources import qdas_files
 from ..history.sources.kafka import latest_starts, partitions_of, routed_batches
 from ..history.sources.members import Member, folder_files, history_name, members
 from ..history.sources.messages import holds_messages, message_lines
-from ..infer.config_text import config_text, doubt_texts
+from ..infer.config_text import config_text, doubt_texts, stream_text
 from ..infer.formats import decoded, guess_format
 from ..infer.guesses import Survey
 from ..infer.machine.notice import notice_machine
 from ..infer.messages import survey_messages, trace_messages
 from ..infer.method import MethodChoice, choose_method, untested
+from ..infer.parts import survey_parts
 from ..infer.phase1 import (
     USUAL_PARTS,
     USUAL_PHASE1,
@@ -49,13 +51,14 @@ from ..stream.output import Output
 from .progress import progress
 
 ConfigText = Callable[[MethodChoice], str]
+Proposal = tuple[Survey, ConfigText, MethodChoice]  # for one stream
 
 _USUAL_BROKER = "127.0.0.1:9092"
 _SAMPLE = 4000
 _RECENT = 1000  # messages of each partition
 _TRACED = 30_000  # messages in all, to see several stops, recipes or cycles
 _LEAST_CYCLES = FEWEST_PARTS + 5  # in a file, so that some are left to chart
-_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat")
+_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl", ".dat", *qdas_files.SUFFIXES)
 
 
 def init_config(
@@ -69,12 +72,28 @@ def init_config(
     if names_kafka and _names_a_folder_or_topic(sources):
         from_files = not _has_topic(_kafka(broker, like), sources[0])
     if from_files:
-        found, text, choice = _from_files([Path(source) for source in sources], broker, registry)
+        streams = _from_files([Path(source) for source in sources], broker, registry)
     else:
-        found, text, choice = _from_topic(sources[0], _kafka(broker, like), registry)
+        streams = [_from_topic(sources[0], _kafka(broker, like), registry)]
+    (_, text, choice), *others = streams
+    topic = stream_name(Path(sources[0])) if others else ""
+    more = [stream_text(topic, found, own) for found, _, own in others]
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text(choice), "utf-8")
-    load_config(out)
+    out.write_text("\n".join([text(choice), *more]), "utf-8")
+    names = load_config(out).streams
+    for name, (found, _, choice) in zip(names, streams, strict=True):
+        if others:
+            print(f"Stream {name}:")
+        _explain(found, choice)
+    variables = sum(len(found.variables) for found, _, _ in streams)
+    replay = ["replay", str(out), *sources]
+    step = shlex.join(replay if from_files else ["check", str(out), "--connect"])
+    print(f"Wrote {out}, with {variables} variables. Read it, then try: driftline {step}")
+    if like:
+        print(f"Copy `tls` and `sasl` into it from {like}.", file=sys.stderr)
+
+
+def _explain(found: Survey, choice: MethodChoice) -> None:
     for doubt in doubt_texts(choice):
         print(textwrap.fill(doubt, 100))
     for doubt in found.doubts:
@@ -86,26 +105,25 @@ def init_config(
     print(textwrap.fill(f"Method {choice.method}. {choice.why}", 100))
     if choice.why_phase1:
         print(textwrap.fill(choice.why_phase1, 100))
-    replay = ["replay", str(out), *sources]
-    step = shlex.join(replay if from_files else ["check", str(out), "--connect"])
-    print(
-        f"Wrote {out}, with {len(found.variables)} variables. Read it, then try: driftline {step}"
-    )
-    if like:
-        print(f"Copy `tls` and `sasl` into it from {like}.", file=sys.stderr)
 
 
-def _from_files(
-    paths: list[Path], broker: str, registry: str | None
-) -> tuple[Survey, ConfigText, MethodChoice]:
-    """The config is tried on the files, and one that would chart nothing is an error."""
-    name = history_name(paths)
+def _from_files(paths: list[Path], broker: str, registry: str | None) -> list[Proposal]:
+    """One stream, or one for each part type in Q-DAS files."""
     files = members(paths)
     if holds_messages(files[0], FileOptions()):
-        found = _survey_message_files(files)
+        surveys = [_survey_message_files(files)]
     else:
         with progress("Surveying") as report:
-            found = survey_tables(files, report)
+            parts = [file for file in files if file.is_qdas()]
+            surveys = survey_parts(parts, report) if parts else [survey_tables(files, report)]
+    return [_tried_on_files(paths, broker, registry, found) for found in surveys]
+
+
+def _tried_on_files(
+    paths: list[Path], broker: str, registry: str | None, found: Survey
+) -> Proposal:
+    """The config is tried on the files, and one that would chart nothing is an error."""
+    name = history_name(paths)
     _require_variation(found, name)
     notice_machine(found, _LEAST_CYCLES)
     text = partial(config_text, stream_name(paths[0]), broker, registry, found)
@@ -125,9 +143,7 @@ def _from_files(
     return found, text, with_sound_phase1(sample, choice, length)
 
 
-def _from_topic(
-    topic: str, kafka: KafkaConfig, registry: str | None
-) -> tuple[Survey, ConfigText, MethodChoice]:
+def _from_topic(topic: str, kafka: KafkaConfig, registry: str | None) -> Proposal:
     with closing(connect(kafka, transactions=False)) as client:
         if not (partitions := partitions_of(client, [topic])):
             raise UserError(f"Kafka has no topic {topic}.")

@@ -27,8 +27,13 @@ def config_text(
         *([f"schema_registry: {{url: {_text(registry)}}}"] if registry else []),
         "",
         "streams:",
-        f"  {_text(topic)}:",
     ]
+    return "\n".join([*lines, stream_text(topic, found, choice, repartition)])
+
+
+def stream_text(topic: str, found: Survey, choice: MethodChoice, repartition: bool = False) -> str:
+    """One entry under `streams`."""
+    name = f"{topic}-{found.name_suffix}" if found.name_suffix else topic
     body = [line for doubt in found.doubts for line in _comment(f"Check this guess: {doubt}", "")]
     body += [f"topic: {_text(topic)}", f"format: {found.format}"]
     if repartition:
@@ -55,8 +60,9 @@ def config_text(
         body += [*_comment(why, ""), f"{key}: {_value(value)}"]
     body.append("variables:   # keep those that belong to one process")
     for path in found.variables:
-        kind = ": {kind: counter}" if path in found.counters else ""
-        body += [*_comment(found.notes.get(path, ""), "  "), f"  - {_text(path)}{kind}"]
+        keys = {"kind": "counter"} if path in found.counters else found.variable_keys.get(path)
+        section = f": {_value(keys)}" if keys else ""
+        body += [*_comment(found.notes.get(path, ""), "  "), f"  - {_text(path)}{section}"]
     body += [f"  # - {_text(path)}   # {why}" for path, why in found.left_out.items()]
     difference: CommentedKeys = {}
     if found.difference:
@@ -80,7 +86,7 @@ def config_text(
         f"  arl: 10000   # {found.unit}s between false alarms; or false_alarm_every: 30d",
         "# stale_after: 5m   # report silence",
     ]
-    return "\n".join([*lines, *(f"    {line}" for line in body), ""])
+    return "\n".join([f"  {_text(name)}:", *(f"    {line}" for line in body), ""])
 
 
 def doubt_texts(choice: MethodChoice) -> list[str]:

@@ -39,6 +39,8 @@ class Survey:
     counters: list[str] = field(default_factory=list)
     given: list[str] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)  # why a variable is read as it is
+    variable_keys: dict[str, dict[str, object]] = field(default_factory=dict)  # such as `spec`
+    name_suffix: str = ""  # of the stream, if the config has several
     why_individuals: str = ""  # if the unit is a part or a cycle
 
     @property

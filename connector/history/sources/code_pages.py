@@ -27,7 +27,8 @@ _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac-roman")
 _CHARDET_NAMES = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}  # it knows their supersets
 # These say nothing of a language, and a detector takes them for letters.
 _UNITS = re.compile(
-    r"°[CFK]|ºC|[℃℉€‰]|(?<=m)[²³](?![a-z])|(?<![A-Za-z])(°(?![a-z]{2})|±|[µμ](?![a-z]{4}))"
+    r"°[CFK]|ºC|[℃℉€]|(?<=m)[²³](?![a-z])|"
+    r"(?<![A-Za-z])([°‰](?![a-z]{2})|±|[µμ](?![a-z]{4}))"
 )
 _BLOCK = 2**16
 

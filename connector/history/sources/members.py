@@ -12,7 +12,7 @@ from typing import IO
 from zipfile import ZipFile
 
 from ...errors import UserError
-from . import archives
+from . import archives, qdas_files
 from .archives import GZIP, ZIP, Opener, UnpackingLimit, ZipArchive
 
 _HEAD_BYTES = 2**16
@@ -38,6 +38,7 @@ class Member:
     size: int
     packed: bool = False
     span: tuple[float, float] = (0.0, 1.0)  # where it starts and ends in the history, by size
+    description: "Member | None" = None  # the .dfd file that goes with a .dfx
 
     def __str__(self) -> str:
         return self.name
@@ -45,6 +46,9 @@ class Member:
     def head(self) -> bytes:
         with self.open() as file:
             return file.read(_HEAD_BYTES)
+
+    def is_qdas(self) -> bool:
+        return qdas_files.is_qdas(self.name, self.head())
 
     def share(self, done: float) -> float:
         """The share of the whole history that has been read, when `done` of this file has."""
@@ -72,7 +76,7 @@ def members(paths: Sequence[Path]) -> list[Member]:
 
     This reads every archive through to check it, so keep the result.
     """
-    found = [member for path in files_of(paths) for member in _members_of(path)]
+    found = _paired([member for path in files_of(paths) for member in _members_of(path)])
     total = sum(member.size for member in found) or 1
     spanned = []
     done = 0
@@ -102,7 +106,7 @@ def files_of(paths: Sequence[Path]) -> list[Path]:
         paths = sorted(paths, key=_natural)
     files: dict[Path, Path] = {}
     for path in paths:
-        found = folder_files(path) if path.is_dir() else [path]
+        found = folder_files(path) if path.is_dir() else qdas_files.with_other_half(path)
         if not found:
             raise UserError(f"{path}: holds no data files.")
         for file in found:
@@ -136,6 +140,28 @@ def _natural(path: PurePath | str) -> list[str | int]:
     """A sort key that compares numbers by value, so that log2 comes before log10."""
     pieces = re.split(r"([0-9]{1,100})", str(path).casefold())
     return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)]
+
+
+def _paired(found: list[Member]) -> list[Member]:
+    """Give each Q-DAS .dfx file its .dfd, which is then no member of its own.
+
+    That is the one with the same name, or else the last one before it in its folder, as a gauge may
+    write a new description only when something has changed.
+    """
+    descriptions: dict[PurePath, Member] = {}  # by name without the suffix
+    latest: dict[PurePath, Member] = {}  # by folder
+    described: dict[Member, Member] = {}
+    halves = [m for m in found if qdas_files.suffix_of(m.name) in qdas_files.SUFFIXES[1:]]
+    for member in sorted(halves, key=lambda member: _natural(member.name)):  # .dfd sorts first
+        stem = PurePath(member.name.casefold().removesuffix(".gz")).with_suffix("")
+        if qdas_files.suffix_of(member.name) == qdas_files.DESCRIPTION:
+            descriptions[stem] = latest[stem.parent] = member
+        elif description := descriptions.get(stem) or latest.get(stem.parent):
+            described[member] = description
+        else:
+            raise UserError(f"{member}: has only values. Put the .dfd that describes it beside it.")
+    used = set(described.values())
+    return [replace(m, description=described.get(m)) for m in found if m not in used]
 
 
 def _members_of(path: Path) -> list[Member]:

@@ -17,7 +17,7 @@ _MOST_DOCUMENT = 32 * 2**20
 
 def holds_messages(member: Member, options: FileOptions) -> bool:
     """Whether each line is a message, such as JSON, and not a table's row."""
-    if not is_text(member):
+    if not is_text(member) or member.is_qdas():
         return False
     first = next(iter(message_lines(member, options, no_progress)), (0, b""))[1]
     json_like = re.match(rb"\s*(\{|\[\s*(\{|$))", first)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from .cells import Cell, GridRow
 from .numerals import is_numeric
+from .titles import lists_columns_in_brackets, reads_as_prose
 
 _MOST_ROWS = 40  # of a header, with its devices, units and scales
 _MOST_BETWEEN = 3  # lines of another shape below a header. What is above more is a preamble.
@@ -39,6 +40,8 @@ def header_among(
         cells = _with_clock(parted or _joined(written, samples[0]), samples[0])
         fits = len(cells) >= _LEAST_NAMED * width if parted else len(cells) == len(samples[0])
         if spaced and any(str(cell).startswith(("=", ":")) for cell in cells):  # a setting
+            fits = False
+        if lists_columns_in_brackets(written, width, spaced):
             fits = False
         if openings.total() > 1 and _is_comment(written):
             whole = all(written[at] != "" for at in used if at < len(written))
@@ -86,6 +89,14 @@ def column_names(header: GridRow | None, above: Sequence[GridRow], width: int) -
         f"x{at + 1}" if not name else name if counts[name] == 1 else f"{name} #{at + 1}"
         for at, name in enumerate(names)
     ]
+
+
+def listed_names(cells: list[Cell], width: int) -> list[Cell]:
+    """The names in a line such as `inlet, outlet, fan`, if it has one for each column."""
+    names = re.split("[;,|]", " ".join(map(str, cells)))
+    if len(names) != width or width == 1 or reads_as_prose(names, spaced=False):
+        return []
+    return [name.strip() for name in names]
 
 
 def _is_comment(cells: list[Cell]) -> bool:

@@ -4,17 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import groupby, islice, pairwise
 from statistics import multimode
 
 from ...config.source import FileOptions
 from ...errors import UserError
-from ..progress import no_progress
+from ..progress import Progress, no_progress
+from ..qdas.parser import read_part_types
+from ..qdas.table import PartsTable
 from ..sources.members import Member
+from ..sources.text import encodings, is_text
 from .cells import Cell, Grid, GridRow
 from .grids import grids
-from .headers import column_names, header_among
+from .headers import column_names, header_among, listed_names
 from .numerals import is_numeric, to_number
 from .units import unit_of
 
@@ -29,6 +32,7 @@ _STAMP = re.compile(
     r"\d:\d\d|\d[-/.]\d\d?[-/.] ?\d|\d[-/. ][^\W\d]{3,9}\.?[-/. ]\d|\d[年년]|^\d{8}[T_ ]\d{4}"
 )
 _STAMP_START = re.compile(r"\W{0,2}(([^\W\d]+[,.]? +){0,2}|[^\W\d]+[-/.#])\d")  # weekday, month
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _NO_STAMP = re.compile(r"[;\t|]|(?<!:\d\d:\d\d),[\d+-]|,.*,.*,|.{45}")
 
 
@@ -87,6 +91,11 @@ class Layout:
         """The header as it is written."""
         return self.header[1] if self.header else []
 
+    @property
+    def has_wider_header(self) -> bool:
+        """Whether the header has a name beyond the end of the longest row."""
+        return any(self.titles[max(map(len, self.rows), default=0) :])
+
     def paired_times(self) -> list[int]:
         """The time columns of a paired table, in which each tag has its own to its left.
 
@@ -116,6 +125,9 @@ def layouts(member: Member, options: FileOptions) -> Iterator[Layout]:
 
     After the best guess for each grid come layouts with each other row as the header.
     """
+    if is_text(member) and member.is_qdas():
+        yield from _qdas_layouts(member, options)
+        return
     for _, same_encoding in groupby(grids(member, options), lambda grid: grid.encoding):
         heads = _heads(member, same_encoding)
         guesses = [_guess(grid, head, options.header) for grid, head in heads]
@@ -124,9 +136,27 @@ def layouts(member: Member, options: FileOptions) -> Iterator[Layout]:
         yield from guesses
         for guess in guesses:
             for row in guess.head:
-                if row != guess.header and not all(map(_is_datum, filter(None, row[1]))):
-                    first = guess.first if row[0] < guess.first else row[0] + 1
+                if all(map(is_datum, filter(None, row[1]))):
+                    continue
+                first = guess.first if row[0] < guess.first else row[0] + 1
+                if row != guess.header:
                     yield Layout(guess.grid, guess.head, row, first)
+                if row[0] < guess.first and (names := listed_names(row[1], guess.width)):
+                    yield Layout(guess.grid, guess.head, (row[0], names), first)
+
+
+def _qdas_layouts(member: Member, options: FileOptions) -> Iterator[Layout]:
+    """A Q-DAS file states its columns, so only its encoding is open."""
+
+    def rows(encoding: str, progress: Progress) -> Iterator[GridRow]:
+        return PartsTable(read_part_types(member, encoding, progress)).rows()
+
+    for encoding in encodings(member.description or member, options):
+        table = PartsTable(read_part_types(member, encoding))
+        if not table.part_types:
+            return
+        grid = Grid(partial(rows, encoding), encoding=encoding)
+        yield Layout(grid, list(islice(table.rows(), _TYPICAL)), (1, [*table.header]), first=1)
 
 
 def filled(rows: Sequence[Sequence[Cell]], at: int) -> list[Cell]:
@@ -142,7 +172,7 @@ def is_stamp(cell: Cell) -> bool:
 
 
 @lru_cache(10_000)
-def _is_datum(cell: Cell) -> bool:
+def is_datum(cell: Cell) -> bool:
     """Whether a cell looks like data: a number, with or without a unit, or a time."""
     return is_numeric(cell) or is_stamp(cell) or bool(unit_of(cell))
 
@@ -210,12 +240,12 @@ def _guess(grid: Grid, head: list[GridRow], header_line: int | None) -> Layout:
 
 def _first_sample(head: list[GridRow]) -> int:
     """The line of the first sample: where a run of rows like the later ones begins."""
-    with_data = [cells for _, cells in head if any(map(_is_datum, cells))]
+    with_data = [cells for _, cells in head if any(map(is_datum, cells))]
     width = _usual_width(with_data[len(with_data) // 2 :])
     typical = [cells for cells in with_data if len(cells) == width][-_TYPICAL:]
     columns = [filled(typical, at) for at in range(width)]
     stamps = [at for at, c in enumerate(columns) if sum(map(is_stamp, c)) > len(c) / 2]
-    numbers = [at for at, c in enumerate(columns) if sum(map(_is_datum, c)) > len(c) / 2]
+    numbers = [at for at, c in enumerate(columns) if sum(map(is_datum, c)) > len(c) / 2]
 
     def is_sample(row: GridRow) -> bool:
         cells = row[1]
@@ -226,7 +256,7 @@ def _first_sample(head: list[GridRow]) -> int:
                 is_stamp(cells[at]) for at in stamps if at < len(cells)
             )
         own = [cells[at] for at in numbers if at < len(cells) and cells[at] != ""]
-        return len(cells) > width / 2 and bool(own) and _is_datum(own[0])
+        return len(cells) > width / 2 and bool(own) and is_datum(own[0])
 
     runs = [list(run) for samples, run in groupby(head, is_sample) if samples]
     if not runs:
@@ -244,8 +274,8 @@ def _only_strays(head: list[GridRow], before: GridRow, after: GridRow, width: in
     between = [cells for line, cells in head if before[0] < line < after[0]]
     if len(between) > 1 or len(before[1]) != len(after[1]):
         return False
-    alike = list(map(_is_datum, before[1])) == list(map(_is_datum, after[1]))
-    return alike and (len(between[0]) < width or any(map(_is_datum, between[0])))
+    alike = list(map(is_datum, before[1])) == list(map(is_datum, after[1]))
+    return alike and (len(between[0]) < width or any(map(is_datum, between[0])))
 
 
 def _merit(layout: Layout) -> float:
@@ -258,10 +288,16 @@ def _merit(layout: Layout) -> float:
         len(str(cell).replace(" ", ""))
         for cells in layout.rows[-_TYPICAL:]
         for cell in cells
-        if _is_datum(cell)
+        if is_datum(cell)
     )
     if layout.grid.delimiter == " ":  # it splits tabs too, but loses their empty cells
         merit *= 0.7
-    if layout.above and not layout.header:
+    if layout.above and not layout.header and not _has_only_decimal_commas(layout):
         merit *= 0.6
     return merit
+
+
+def _has_only_decimal_commas(layout: Layout) -> bool:
+    """Whether rows such as `60,1 8,2` show that commas part nothing, whatever a title has."""
+    cells = (str(cell) for cells in layout.rows[-_TYPICAL:] for cell in cells)
+    return layout.width > 1 and all(map(_DECIMAL_COMMA.fullmatch, cells))

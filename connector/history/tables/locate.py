@@ -14,9 +14,10 @@ from ...errors import UserError, shown
 from ..sources.members import Member
 from ..spool import Spool
 from .columns import ColumnFinder, Columns, by_position, match_columns
-from .layouts import Layout, layouts
+from .layouts import Layout, filled, is_datum, layouts
 from .numerals import AmbiguousNumber, decimal_mark, is_numeric
 from .table import Table, TagColumns
+from .titles import lists_all, mentioned, reads_as_prose
 
 _INFLUXDB_TAGS = "_field", "_value"  # in place of `tag_name` and `tag_value`
 
@@ -64,24 +65,79 @@ def _has_times(table: Table, config: Source) -> bool:
 def _locate(member: Member, config: Source, spool: Spool, alone: bool) -> Table:
     """The first layout of a file that has the stream's fields, or else the closest one.
 
-    Unless the file is `alone`, the times and any one variable are enough.
+    Unless the file is `alone`, the times and any one variable are enough. A table with no header is
+    matched by place. The rows decide whether a line with some of the names is a header or a title.
     """
     nearest: Table | None = None
+    doubtful: Table | None = None  # it has enough of the names, but perhaps in a title
     bare: Table | None = None
-    for layout in layouts(member, config.file):
+    has_header = False  # whether a true header has some of the names
+    for rank, layout in enumerate(layouts(member, config.file)):
+        is_title = _lists_variables_in_prose(layout, config)
         for table in _interpretations(member, layout, config, spool):
-            enough = not alone and table.columns.values and _has_times(table, config)
-            if not table.columns.lacking or enough:
-                return table
-            if nearest is None or _closeness(table) > _closeness(nearest):
+            lacking = table.columns.lacking
+            fits = _fits_rows(table, is_likeliest=rank == 0 and not is_title)
+            if not lacking or (not alone and table.columns.values and _has_times(table, config)):
+                if fits and not (is_title and lacking):
+                    return table
+                doubtful = doubtful or table
+            if nearest is None or (fits and _closeness(table) > _closeness(nearest)):
                 nearest = table
-        if bare is None and not layout.header:
-            columns = by_position(layout.width, config)
-            if columns and all(is_numeric(c) for c in _first_values(layout, columns)):
-                bare = Table(spool, member, layout, columns)
+            has_header |= bool(table.columns.found and layout.header and fits and not is_title)
+        if bare is None and (is_title or not layout.header):
+            bare = _by_place(member, replace(layout, header=None), config, spool)
     if nearest is None:
         raise UserError(f"{member}: is empty.")
-    return bare if bare and not (nearest.columns.found and nearest.layout.header) else nearest
+    if bare and (not has_header or config.file.header == 0):
+        _check_order(bare, config)
+        return bare
+    return doubtful or nearest
+
+
+def _fits_rows(table: Table, is_likeliest: bool) -> bool:
+    """Whether the header stands over its rows. The likeliest layout is taken at its word.
+
+    In any other, the header must not be wider than the rows, and its variables must have numbers.
+    """
+    if is_likeliest:
+        return True
+    layout = table.layout
+    columns = table.columns
+    numbers = [at for path, at in columns.values.items() if path not in columns.texts]
+    return not layout.has_wider_header and all(
+        any(map(is_datum, filled(layout.rows, at))) for at in ([] if table.tags else numbers)
+    )
+
+
+def _lists_variables_in_prose(layout: Layout, config: Source) -> bool:
+    """Whether the header is a sentence such as `Trial 4: inlet, outlet, fan`."""
+    delimiter = layout.grid.delimiter
+    if not layout.header or delimiter is None:
+        return False
+    has_more_words = " " in str(layout.titles[0]) and layout.has_wider_header
+    if not (has_more_words or reads_as_prose(layout.titles, delimiter == " ")):
+        return False
+    return lists_all(delimiter.join(map(str, layout.titles)), list(config.paths.values()))
+
+
+def _by_place(member: Member, layout: Layout, config: Source, spool: Spool) -> Table | None:
+    columns = by_position(layout.width, config)
+    if columns and all(is_numeric(cell) for cell in _first_values(layout, columns)):
+        return Table(spool, member, layout, columns)
+    return None
+
+
+def _check_order(table: Table, config: Source) -> None:
+    """Warn if a title lists the variables in another order than they are taken in."""
+    paths = list(config.paths.values())
+    for (line, _), text in zip(table.layout.above, table.layout.preamble, strict=True):
+        order = mentioned(text, paths)
+        if order != sorted(order, key=paths.index):
+            print(
+                f"{table.member}:{line}: lists {listed(order)}, but with no header the columns are "
+                f"taken as {listed(paths)}. If the title is right, list `variables` in its order.",
+                file=sys.stderr,
+            )
 
 
 def _first_values(layout: Layout, columns: Columns) -> list[str | float]:
