@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from . import downloads
+from .alertmanager import alertmanager
 from .cache import cache_directory, locked
 from .errors import StackError
 from .influxdb import InfluxDB
@@ -49,6 +50,7 @@ def fetch() -> None:
     say(f"Quix Streams: {downloads.quix_packages()}")
     if downloads.has_debian_packages():
         say(f"InfluxDB 1.6: {downloads.legacy_influxd()}")
+        say(f"Alertmanager: {alertmanager()}")
 
 
 def _servers() -> tuple[Server, ...]:

@@ -69,6 +69,23 @@ def has_debian_packages() -> bool:
     return all(shutil.which(program) for program in ("apt-get", "dpkg"))
 
 
+def unpack_debian_package(name: str, scratch: Path) -> Path:
+    """Return a folder with the package's files.
+
+    Installing the package would also start a service that listens on every interface.
+    """
+    if not has_debian_packages():
+        raise StackError(f"{name} comes from a Debian package: it needs apt-get and dpkg.")
+    say(f"Downloading Debian's {name} (once)")
+    try:
+        run_step(["apt-get", "download", name], scratch)
+    except StackError as error:
+        raise StackError(f"{error}\nRun `sudo apt-get update`, then try again.") from error
+    (package,) = scratch.glob("*.deb")
+    run_step(["dpkg", "-x", package.name, "unpacked"], scratch)
+    return scratch / "unpacked"
+
+
 def _resolve_kafka(scratch: Path) -> Path:
     require("java", "mvn")
     say(f"Downloading Kafka {KAFKA_VERSION} with Maven (once)")
@@ -108,14 +125,4 @@ def _install_quix(scratch: Path) -> Path:
 
 
 def _unpack_debian_influxd(scratch: Path) -> Path:
-    if not has_debian_packages():
-        raise StackError("InfluxDB 1.6 comes from a Debian package: it needs apt-get and dpkg.")
-    say("Downloading Debian's InfluxDB 1.6 (once)")
-    # Installing the package would also start a service that listens on every interface.
-    try:
-        run_step(["apt-get", "download", "influxdb"], scratch)
-    except StackError as error:
-        raise StackError(f"{error}\nRun `sudo apt-get update`, then try again.") from error
-    (package,) = scratch.glob("*.deb")
-    run_step(["dpkg", "-x", package.name, "unpacked"], scratch)
-    return scratch / "unpacked/usr/bin/influxd"
+    return unpack_debian_package("influxdb", scratch) / "usr/bin/influxd"
