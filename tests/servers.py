@@ -150,7 +150,7 @@ class Plant:
             return 0
         return sum(max(0, entry.offset) for entry in offsets.values())
 
-    def read(self, name):
+    def read(self, name, decode=json.loads):
         """What a `read_committed` consumer finds on a topic."""
         consumer = kafka.KafkaConsumer(
             bootstrap_servers=self.broker, isolation_level="read_committed", fetch_max_wait_ms=50
@@ -164,7 +164,7 @@ class Plant:
             while any(consumer.position(key) < end for key, end in ends.items()):
                 found += [record for batch in consumer.poll(100).values() for record in batch]
         consumer.close()
-        return [json.loads(record.value) for record in found]
+        return [decode(record.value) for record in found]
 
     def replay(self, stream, messages):
         """The points and events that `driftline replay` gives for these messages."""
