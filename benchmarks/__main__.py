@@ -18,6 +18,7 @@ NAMES = (
     "like_machines",
     "model",
     "chaos",
+    "telegraf_kills",
     "kernel",
     "start_up",
     "large_files",
