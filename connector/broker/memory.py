@@ -47,6 +47,7 @@ class MemoryBroker:
     offsets: dict[Partition, int] = field(default_factory=dict)
     members: dict["MemoryClient", list[Partition]] = field(default_factory=dict)
     generation: int = 0
+    clock: Callable[[], float] = time.time  # for the records' timestamps
 
     def append(self, message: Message, transaction: _Transaction) -> None:
         if message.topic not in self.topics:
@@ -55,7 +56,7 @@ class MemoryBroker:
         if number is None:
             number = zlib.crc32(message.key or b"") % self.topics[message.topic].partitions
         segment = self.segments[Partition(message.topic, number)]
-        record = Record(segment.end, time.time_ns() // 10**6, message.key, message.value)
+        record = Record(segment.end, int(self.clock() * 1000), message.key, message.value)
         segment.entries.append((record, transaction))
         segment.end += 1
 

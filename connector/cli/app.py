@@ -328,6 +328,26 @@ def console(
 
 
 @app.command()
+def notify(
+    config: ConfigPath,
+    test: Annotated[bool, Option("--test", help="Send a sample to each route, and end.")] = False,
+    port: Annotated[
+        int | None,
+        Option(
+            min=0, max=65_535, help="For health and metrics; 0 is off. Left out: http.port + 1."
+        ),
+    ] = None,
+) -> None:
+    """Tell people and other systems of alarms, until SIGTERM or Ctrl-C."""
+    from .notify import run_notifier, send_samples
+
+    if test:
+        send_samples(config)
+    else:
+        run_notifier(config, port)
+
+
+@app.command()
 def demo(
     kafka: Annotated[str | None, Option(help="Use this broker, not the in-process broker.")] = None,
     influxdb: Annotated[str | None, Option(help="Write to database `spc` at this URL.")] = None,

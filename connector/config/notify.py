@@ -18,13 +18,23 @@ from pydantic import (
 
 from ..errors import UserError
 from .base import Duration, File, Invalid, Section, Text
-from .security import Tls, one_source, secret
+from .security import LenientX509, Tls, one_source, secret
 
 Format = Literal["webhook", "alertmanager", "apprise"]
 _SEVERITIES = ("notice", "warning", "critical")  # the mildest first
-_HTTP_KEYS = ("headers", "token", "token_file", "ca_file")
+_HTTP_KEYS = ("headers", "token", "token_file", "ca_file", "lenient_x509")
 _UNSET_VARIABLE = re.compile(r"\$\{\w+\}")  # left in place for commands that send nothing
 _HEADER_VALUE = re.compile(r"[ -~]*")
+
+
+def notifier_group(group_id: str) -> str:
+    """The consumer group of the notifiers, for this group of workers."""
+    return f"{group_id}.notify"
+
+
+def notifier_topic(group_id: str) -> str:
+    """The compacted topic in which they keep what each route has been told."""
+    return re.sub(r"[^A-Za-z0-9._-]", "-", group_id)[:240] + ".notify"
 
 
 def _one_or_more(value: Any) -> Any:
@@ -95,6 +105,7 @@ class RouteConfig(Section):
     token: HeaderValue | None = Field(default=None, description="Sent as a bearer token.")
     token_file: File | None = Field(default=None, description="A file that holds the token.")
     ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    lenient_x509: LenientX509 = False
     timeout: Annotated[Duration, Field(gt=0)] = Field(default=10, description="For one delivery.")
 
     @model_validator(mode="after")
@@ -148,7 +159,7 @@ class RouteConfig(Section):
         return headers
 
     def tls_context(self) -> ssl.SSLContext:
-        return Tls(ca_file=self.ca_file).context()
+        return Tls(ca_file=self.ca_file, lenient_x509=self.lenient_x509).context()
 
     def check_files(self) -> None:
         """Raise `UserError` for a file that cannot be used."""

@@ -7,6 +7,7 @@ config, finds it again.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import structlog
 
@@ -15,13 +16,17 @@ from driftline.core import listed
 from ..broker.client import Message
 from ..stream.mode import can_go_on
 from ..stream.tuning import FILED
-from .control import Control
 from .records import Damaged, Displaced, Identity, Snapshot, pack, unpack
 from .topic import StoredStream, StreamKeys
 
 log = structlog.get_logger()
 
 _MOST_DISPLACED = 5  # snapshots of one stream. Those with a baseline are kept first.
+
+
+class Resets(Protocol):
+    def last_reset(self, name: str, entry: str, /) -> int:
+        """The offset of the last reset that applies to this stream."""
 
 
 @dataclass
@@ -65,7 +70,7 @@ def choose(
     name: str,
     stored: StoredStream,
     identity: Identity | None,
-    control: Control,
+    control: Resets,
     now: float,
     keep_for: float,
 ) -> SnapshotChoice:
