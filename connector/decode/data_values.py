@@ -11,6 +11,9 @@ _WRAPPER_KEYS = _SURE_KEYS | {
     *("TypeId", "Encoding", "UaTypeId", "UaEncoding", "UaBody"),
 }
 _NUMBERS = range(1, 12)  # the built-in types from Boolean to Double
+_STATUS_CODE = (19, "StatusCode")  # that built-in type, by number or by name
+_STATUS_KEYS = frozenset(["Code", "Symbol"])
+_NOT_GOOD_CODES = range(2**30, 2**32)
 _STRUCTURE = 22  # ExtensionObject
 _NO_TIME = "0001-01-01"
 
@@ -34,16 +37,41 @@ def status_of(field: Reading) -> Any:
     return field.get("StatusCode", field.get("Status"))
 
 
+def is_bad_status(field: Any) -> bool:
+    """Whether this is a bad or uncertain StatusCode, which is sent in place of a field's value.
+
+    A publisher does that when it sends fields as Variants, which have no status of their own.
+    The reversible and Compact encodings give the type, and the others only `{Code, Symbol}`.
+    """
+    if not isinstance(field, dict):
+        return False
+    if field.get("UaType", field.get("Type")) in _STATUS_CODE:
+        return severity(field.get("Value", field.get("Body"))) != GOOD
+    if not field.keys() <= _STATUS_KEYS:
+        return False
+    # With no type to go by, this may be a structure that has members of those names.
+    if "Code" in field:
+        return isinstance(field["Code"], int) and field["Code"] in _NOT_GOOD_CODES
+    return str(field.get("Symbol")).startswith(("Bad", "Uncertain"))
+
+
 def values_of(name: str, field: Any) -> Reading:
     """The value under its name, or a structure's members as `name.member`. Bad is None."""
     if not isinstance(field, dict):
         return {name: field}
+    if is_bad_status(field):
+        return all_missing(name, {})
     if not is_wrapper(field):
         return _members(name, field)
     values = _contents(name, field)
     if not field.keys() <= _WRAPPER_KEYS:  # it may be a structure with a member called Value
         values |= _members(name, {k: v for k, v in field.items() if not isinstance(v, dict)})
-    return values if severity(status_of(field)) == GOOD else dict.fromkeys(values)
+    return values if severity(status_of(field)) == GOOD else all_missing(name, values)
+
+
+def all_missing(name: str, values: Reading) -> Reading:
+    """A field's values when it is bad. It may lack members or elements, which are missing too."""
+    return dict.fromkeys(values) | {name: None, name + OTHER_MEMBERS: None}
 
 
 def tag_names(path: str) -> list[str]:

@@ -91,7 +91,7 @@ def find(node: Any, path: str) -> Any:
             found = find(node[path[:at]], path[at + (character == ".") :])
             if found is not ABSENT:
                 return found
-        if character == "." and path[:at] + OTHER_MEMBERS in node:
+        if character in ".[" and path[:at] + OTHER_MEMBERS in node:
             return node[path[:at] + OTHER_MEMBERS]
     return ABSENT
 

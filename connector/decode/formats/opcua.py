@@ -1,10 +1,11 @@
 """OPC UA PubSub JSON (Part 14), with or without each header, and Azure OPC Publisher's samples."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...errors import InvalidMessage
-from ..data_values import status_of, time_of, values_of
+from ..data_values import all_missing, status_of, time_of, values_of
 from ..documents import objects, parse_json, unzipped
 from ..quality import BAD, GOOD, severity
 from ..readings import SENT, TIME, Decoder, Options, Reading, label, unreadable
@@ -23,6 +24,7 @@ _MARKS = (
     (b'"UaType"',),
     (b'"Value"', b'"SourceTimestamp"'),
 )
+_VARIANT = re.compile(rb'\{\s*"Type"\s*:\s*\d\d?\s*,\s*"Body"\s*:')  # reversible, up to 1.04
 
 
 def recognises(value: bytes) -> bool:
@@ -30,7 +32,8 @@ def recognises(value: bytes) -> bool:
         text = unzipped(value)
     except InvalidMessage:
         return False
-    return any(all(word in text for word in words) for words in _MARKS)
+    marked = any(all(word in text for word in words) for words in _MARKS)
+    return marked or bool(_VARIANT.search(text))
 
 
 def decoder(options: Options) -> Decoder:
@@ -70,7 +73,7 @@ def _data_set(network: Reading, message: Reading) -> Iterator[Reading]:
     for name, field in payload.items():
         values = values_of(name, field)
         time = (times[name] or sent) if changes else (sent or times[name])
-        yield {**labels, **(dict.fromkeys(values) if bad else values), TIME: time or newest}
+        yield {**labels, **(all_missing(name, values) if bad else values), TIME: time or newest}
 
 
 def _sample(sample: Reading) -> Reading:
@@ -80,7 +83,7 @@ def _sample(sample: Reading) -> Reading:
         raise unreadable("one of its samples has no `DisplayName` or `NodeId` to name it.")
     values = values_of(name, sample["Value"])
     if severity(status_of(sample)) != GOOD:
-        values = dict.fromkeys(values)
+        values = all_missing(name, values)
     sent = sample.get("Timestamp")
     times = {TIME: time_of(sample["Value"]) or sent, **({SENT: sent} if sent else {})}
     return {**_labels(sample.get("ExtensionFields"), sample), **values, **times}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..data_values import is_wrapper, time_of, values_of
+from ..data_values import is_bad_status, is_wrapper, time_of, values_of
 from ..documents import parse_json, records_in
 from ..quality import codes_shown_by, is_good
 from ..readings import ABSENT, KEY, TIME, Decoder, Options, Reading, find, label, unreadable
@@ -19,6 +19,7 @@ def decoder(options: Options) -> Decoder:
     quality_path = options.tag_quality
     # A path such as `Value.Value` may lead into OPC UA's DataValue, which has a status and a time.
     wrapper_path = options.tag_value.removesuffix(".Value")
+    holder_path = options.tag_value.rpartition(".")[0]  # of the object that has the value
     status_code = (quality_path or "").lower().endswith(("statuscode", "statuscode.code"))
     known_codes = options.quality_codes or ("opc_ua" if status_code else None)
 
@@ -28,6 +29,10 @@ def decoder(options: Options) -> Decoder:
         if wrapper_path != options.tag_value and is_wrapper(wrapper := find(record, wrapper_path)):
             return values_of(name, wrapper) | {TIME: time or time_of(wrapper)}
         found = find(record, options.tag_value)
+        if is_bad_status(found) or is_bad_status(
+            find(record, holder_path) if holder_path else record
+        ):
+            found = None
         return {TIME: time} if found is ABSENT else {name: found, TIME: time}
 
     def decode(key: bytes | None, value: bytes) -> Sequence[Reading]:

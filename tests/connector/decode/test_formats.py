@@ -107,8 +107,8 @@ def test_opcua_frames():
     assert decode("opcua", {"Messages": messages}) == [
         {"raw": 1, TIME: "now"},
         {"variant": 2, TIME: "then"},
-        {"bad": None, TIME: "now"},
-        {"uncertain": None, TIME: "now"},
+        {"bad": None, "bad.*": None, TIME: "now"},
+        {"uncertain": None, "uncertain.*": None, TIME: "now"},
     ]
 
 
