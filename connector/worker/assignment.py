@@ -56,6 +56,7 @@ class Assignment:
         context.event_store.put_left_over()
         self._restore(topic_ids, self.mover.hold_from(topic_ids))
         self._newest_reset = context.control.newest_reset
+        context.control.follow(wait=False)  # for the claims that the restore has changed
         homes = [s for s in topic_ids if s.topic in context.topics.forwarded and not s.partition]
         self.forwarders = [Forwarder(context, home, self.mover.limit) for home in homes]
         self._forwarding = False
@@ -288,7 +289,8 @@ class Assignment:
             if spec is None:
                 continue
             owner = self._context.owner(spec)
-            first_topic = task.topic_id == min(self._context.topics.entry_ids[entry])
+            topics = self._context.topics
+            first_topic = topics.charted[task.source.topic].id == min(topics.entry_ids[entry])
             unclaimed = owner is None and first_topic and task.source.partition == 0
             if spec.config.stale_after and (owner == task.source or unclaimed):
                 task.stream(spec)

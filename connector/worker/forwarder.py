@@ -82,10 +82,12 @@ class Forwarder:
             for number in range(info.partitions)
         }
         starts = {}
+        self._topic_ids: dict[Partition, str] = {}
         self._letters = []
         for source, bounds in context.client.bounds(ids).items():
             start = start_of(context, source, ids[source], saved.get(source), None, bounds)
             starts[source] = start.offset
+            self._topic_ids[source] = start.topic_id
             self._letters += start.letters
         entries = context.catalog.charted_from(self.home.topic)
         self._decoders = Decoders(context.catalog, stored.decoder_parts)
@@ -101,7 +103,7 @@ class Forwarder:
 
     def _record(self, positions: Mapping[Partition, int]) -> Message:
         listed = [
-            (*source, records.Position(self._sources[source.topic].id, offset))
+            (*source, records.Position(self._topic_ids[source], offset))
             for source, offset in positions.items()
         ]
         return self._context.state.forwarded(self.home, records.pack(records.Forwarding(listed)))

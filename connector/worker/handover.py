@@ -36,7 +36,7 @@ class Handover:
         targets: Mapping[str, Route],
     ) -> None:
         self.new_catalog = catalog.rerouted(targets)
-        self.new_topics = find_topics(state.client, self.new_catalog)
+        self.new_topics = find_topics(state.client, self.new_catalog, topics)
         self._state = state
         self._control = control
         self._routes = routes

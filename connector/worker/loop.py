@@ -6,6 +6,7 @@ from collections.abc import Callable
 import structlog
 
 from ..broker.client import BrokerClient, BrokerError, Partition, TopicInfo
+from ..broker.topic_ids import same_topic
 from ..influx.writer import Writer
 from ..routing.catalog import Catalog
 from ..state.control import Control
@@ -57,7 +58,8 @@ class Worker:
         self._plan = RoutePlan(self._state, catalog)
         self._back_pressure = BackPressure(client, writer, influx.buffer_mb, clock)
         self._control: Control | None = None  # None while not connected
-        self._topics = Topics()
+        self._topics = Topics()  # those that it works with
+        self._last_found = Topics()
         self._new_topics: set[str] = set()  # that turned up while it ran
         self._looked_at = 0.0
         self._polled_at = 0.0
@@ -179,7 +181,7 @@ class Worker:
         self._client.create_topic(self._kafka.dead_letter_topic)
         control = Control(self._state)
         self._plan.connect(self.catalog, control)
-        self._topics = find_topics(self._client, self._plan.catalog)
+        self._topics = self._find_topics()
         if absent := self._topics.absent:
             log.warning("waiting for a topic that does not exist yet", topics=absent)
         if self._topics.charted:
@@ -189,8 +191,12 @@ class Worker:
         self.failure = None
         return self._control
 
+    def _find_topics(self) -> Topics:
+        self._last_found = find_topics(self._client, self._plan.catalog, self._last_found)
+        return self._last_found
+
     def _look_around(self) -> None:
-        topics = find_topics(self._client, self._plan.catalog, self._topics)
+        topics = self._find_topics()
         if self._plan.targets and self._plan.update(self.catalog):
             self.disconnect()
         elif topics != self._topics:
@@ -213,7 +219,9 @@ class Worker:
                 "rejected there until `driftline state reset`",
                 topics=grown,
             )
-        intact = all(name in topics and topics[name].id == info.id for name, info in old.items())
+        intact = all(
+            name in topics and same_topic(topics[name].id, info.id) for name, info in old.items()
+        )
         if self.assignment and intact:
             self._restore_soon()
         else:
@@ -229,7 +237,7 @@ class Worker:
             return
         rerouted = self._plan.update(self.catalog)
         catalog = self._plan.catalog
-        topics = find_topics(self._client, catalog)
+        topics = self._find_topics()
         if topics == self._topics and not rerouted:
             self._topics = topics
             self._take(control, list(assignment.tasks))

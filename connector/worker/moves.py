@@ -17,6 +17,7 @@ from uuid import uuid4
 import structlog
 
 from ..broker.client import Message, Partition, Record
+from ..broker.topic_ids import same_topic
 from ..state import records
 from ..state.announcements import read_announced
 from ..state.routes import Move, Reader
@@ -130,7 +131,7 @@ class Mover:
         self._cut = {
             Partition(topic, number): at.offset
             for topic, number, at in move.cut
-            if ids.get(topic) == at.topic_id
+            if topic in ids and same_topic(ids[topic], at.topic_id)
         }
         for source in self._stopped:
             context.client.pause(source, False)

@@ -79,7 +79,7 @@ def _retire(context: Context, source: Partition, stored: Stored, held: Offsets) 
             messages.append(keys.announced(records.pack(announced.snapshot())))
         announcements.append(Announcement(output.events, messages))
     if now >= expiry:  # the claims go last, since they are how an orphan is found
-        claimed = claims_by_partition(context)[source]
+        claimed = sorted(claims_by_partition(context)[source])
         unanswered = [key for key, _ in context.control.commands() if key.source == source]
         deletions = [
             *(context.state.keys(source, name).announced(None) for name in stored.streams),

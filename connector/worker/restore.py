@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 import structlog
 
 from ..broker.client import Message, Partition
+from ..broker.topic_ids import is_known
 from ..state import records, snapshots
 from ..state.announcements import read_announced
 from ..state.displacement import SnapshotChoice, choose
@@ -53,26 +54,24 @@ def restore(
         found = stored.pop(source)
         saved = _saved_position(source, found)
         start = start_of(context, source, topic_id, saved, committed.get(source), bounds[source])
-        task = Task(
-            context, source, topic_id, start.offset, found.decoder_parts, hold_from.get(source, 0)
-        )
+        held_from = hold_from.get(source, 0)
+        task = Task(context, source, start.topic_id, start.offset, found.decoder_parts, held_from)
         restored.tasks[source] = task
         for name in sorted(found.streams):
             if not _is_arriving(context, source, name):
                 _StreamRestore(context, task, start, name, found.streams[name]).run(restored)
-        for name in claimed[source]:
-            if not (_needs_claim(context, task, name) or _is_arriving(context, source, name)):
-                withdrawal = context.control.withdrawal(source, name)
-                restored.announcements.append(Announcement([], [withdrawal]))
+        for name in sorted(claimed[source]):
+            if changes := _claim_changes(context, source, start, name, claimed):
+                restored.announcements.append(Announcement([], changes))
         last = [*start.letters, task.position_record(start.offset)]
         restored.announcements.append(Announcement([], last))
     return restored
 
 
-def claims_by_partition(context: Context) -> defaultdict[Partition, list[str]]:
-    names = defaultdict(list)
+def claims_by_partition(context: Context) -> defaultdict[Partition, set[str]]:
+    names = defaultdict(set)
     for source, name in context.control.claimed():
-        names[source].append(name)
+        names[source].add(name)
     return names
 
 
@@ -84,9 +83,33 @@ def _is_arriving(context: Context, source: Partition, name: str) -> bool:
     return entry in context.targets
 
 
-def _needs_claim(context: Context, task: Task, name: str) -> bool:
-    spec = context.catalog.named(name, task.source.topic)
-    return spec is not None and context.owner(spec) == task.source
+def _claim_changes(
+    context: Context,
+    source: Partition,
+    start: Start,
+    name: str,
+    claimed: Mapping[Partition, Set[str]],
+) -> list[Message]:
+    """What withdraws a claim that no longer counts, or adds the topic's id to one that lacks it.
+
+    Without the id, the claim would still count after the topic is made again.
+    """
+    control = context.control
+    if _is_arriving(context, source, name):
+        return []
+    spec = context.catalog.named(name, source.topic)
+    if spec is None or context.owner(spec) != source:
+        return [control.withdrawal(source, name)]
+    if control.owner(name, {start.topic_id}) == source:
+        return []
+    if start.made_again:
+        return [control.withdrawal(source, name)]
+    if not is_known(start.topic_id) or spec.entry in context.targets:
+        return []
+    # The new claim comes last, so any that lost to the old one must go too.
+    rivals = [partition for partition, names in claimed.items() if name in names]
+    claim = context.routes.claim(source, name, records.Claim(start.topic_id, spec.entry))
+    return [*(control.withdrawal(rival, name) for rival in rivals), claim]
 
 
 def _saved_position(source: Partition, stored: Stored) -> records.Position | None:
@@ -208,8 +231,9 @@ class _StreamRestore:
             writer.note_restored(stream, saved)
         stream.announced = announced
         self._task.adopt(stream, writer)
-        if not (saved and self._start.is_foreign(saved.topic_id, saved.offset)):
+        if saved and self._start.is_foreign(saved.topic_id, saved.offset):
+            stream.forget_offsets()
+        elif saved is None or saved.topic_id == self._start.topic_id:
             return []
-        stream.forget_offsets()
         chunks, snapshot = writer.write(stream, self._start.topic_id)
         return chunks + snapshot

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..broker.client import BrokerClient, TopicInfo
+from ..broker.topic_ids import TopicIds, best_id, is_known, placeholder
 from ..routing.catalog import Catalog
 
 
@@ -13,7 +14,7 @@ class Topics:
     # For each repartition topic among those, the topics that are forwarded to it.
     forwarded: dict[str, dict[str, TopicInfo]] = field(default_factory=dict)
     absent: list[str] = field(default_factory=list)  # names and patterns
-    entry_ids: dict[str, frozenset[str]] = field(default_factory=dict, compare=False)
+    entry_ids: dict[str, TopicIds] = field(default_factory=dict, compare=False)
     made_from: tuple[Catalog, dict[str, TopicInfo]] | None = field(default=None, compare=False)
 
     @cached_property
@@ -23,11 +24,14 @@ class Topics:
 
 
 def find_topics(client: BrokerClient, catalog: Catalog, known: Topics | None = None) -> Topics:
-    """A repartition topic is created once there is something to forward to it."""
+    """A repartition topic is created once there is something to forward to it.
+
+    A topic keeps the id that it has in `known` for as long as the broker gives none.
+    """
     listed = client.topic_names() if catalog.has_patterns else []
     names = catalog.topics.keys() | {name for name in listed if catalog.entries_on(name)}
     wanted = sorted(names | catalog.repartitions.keys())
-    found = client.topics(wanted) if wanted else {}
+    found = _look_up(client, wanted, known) if wanted else {}
     if known and known.made_from == (catalog, found):  # as it is, each second
         return known
     charted = {}
@@ -42,13 +46,22 @@ def find_topics(client: BrokerClient, catalog: Catalog, known: Topics | None = N
     for target, sources in forwarded.items():
         if target not in found:
             client.create_topic(target, max(info.partitions for info in sources.values()))
-            found |= client.topics([target])
+            found |= _look_up(client, [target], known)
         if target in found:
             charted[target] = found[target]
     absent = {route.topics for entry, route in catalog.routes.items() if entry not in met}
-    ids: dict[str, set[str]] = {}
+    ids: dict[str, dict[str, str]] = {}
     for name, info in charted.items():
         for entry in catalog.charted_from(name):
-            ids.setdefault(entry, set()).add(info.id)
-    entry_ids = {entry: frozenset(own) for entry, own in ids.items()}
+            ids.setdefault(entry, {})[name] = info.id
+    entry_ids = {entry: TopicIds(own) for entry, own in ids.items()}
     return Topics(charted, forwarded, sorted(absent), entry_ids, (catalog, found))
+
+
+def _look_up(client: BrokerClient, names: list[str], known: Topics | None) -> dict[str, TopicInfo]:
+    found = client.topics(names)
+    former = known.all if known else {}
+    for name, info in found.items():
+        if not is_known(info.id):
+            found[name] = info._replace(id=best_id(placeholder(name), former.get(name, info).id))
+    return found
