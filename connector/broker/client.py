@@ -23,6 +23,7 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     timestamp: int  # milliseconds
     key: bytes | None
     value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]] | None = None
 
 
 class Message(NamedTuple):
@@ -40,7 +41,7 @@ class Message(NamedTuple):
 
 
 class TopicInfo(NamedTuple):
-    id: str  # differs if the topic is deleted and made again
+    id: str  # differs if the topic is made again, but may be unknown: see topic_ids.py
     partitions: int
 
 

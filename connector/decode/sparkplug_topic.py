@@ -6,14 +6,19 @@ from typing import NamedTuple
 from .readings import Reading, unreadable
 from .sparkplug_payload import Payload
 
+NAMESPACE = b"spBv1.0/"
 BD_SEQ = b"bdSeq"
 SENDER_FIELDS = ("group", "node", "device")
 SET_KEY = "Have the bridge put the MQTT topic in the Kafka key."
 _MOST_KEY_BYTES = 1000  # a node's name is part of a key in the state topic
-# A bridge may put a prefix before the topic, and a Connect converter puts JSON or Avro around it.
+_NAME = r'([^/"\x00-\x1f]+?)'
+# A bridge may put a prefix before the topic, and Lenses' puts it in a structure {topic, id}. Kafka
+# Connect's converters write that as JSON; as Avro or Protobuf, where a control character follows
+# the topic; or as the text `Struct{topic=...,id=7}`.
+_END = r'(?:["\x00-\x1f]|,id=[^,/]*\}\Z|\Z)'
 _TOPIC = re.compile(
-    r'spBv1\.0/([^/"]+)/(?:N(BIRTH|DATA|DEATH|CMD)/([^/"]+)'
-    r'|D(BIRTH|DATA|DEATH|CMD)/([^/"]+)/([^/"]+))(?:"|\Z)'
+    rf"spBv1\.0/{_NAME}/(?:N(BIRTH|DATA|DEATH|CMD)/{_NAME}"
+    rf"|D(BIRTH|DATA|DEATH|CMD)/{_NAME}/{_NAME}){_END}"
 )
 _STATE = re.compile(rb'(?:ONLINE|OFFLINE)\Z|\s*\{[^{}]{0,200}"online"\s*:')
 
@@ -46,6 +51,13 @@ def topic_of(key: bytes | None, payload: Payload) -> Topic:
         group, kind, *names = filter(None, match.groups())
         return Topic(kind, group, *names)
     return Topic(_kind_by_shape(payload), "", text)
+
+
+def topic_label(key: bytes | None) -> str:
+    """A text that is the same for all keys with one MQTT topic, whatever a bridge adds to it."""
+    text = (key or b"")[:_MOST_KEY_BYTES].decode(errors="replace")
+    match = _TOPIC.search(text)
+    return "/".join(filter(None, match.groups())) if match else text
 
 
 def _kind_by_shape(payload: Payload) -> str:

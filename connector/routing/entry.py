@@ -27,7 +27,8 @@ class EntryRouter:
         self.config = config = catalog.config.streams[name]
         self._paths = tuple(config.split_by.values())
         self._sources = set(config.paths.values())
-        self.uses_key = KEY in (*self._paths, *config.where, *self._sources)
+        named_by_key = config.format == "single_tag" and config.tag_name == KEY
+        self.uses_key = named_by_key or KEY in (*self._paths, *config.where, *self._sources)
         self.uses_topic = TOPIC in (*self._paths, *config.where, *self._sources)
         self._specs: dict[tuple[str | None, ...], Spec] = {}
         self._patterns = [(path, _pattern(path)) for path in self._sources if config.in_names]

@@ -12,6 +12,7 @@ import msgspec
 
 from ..broker.client import BrokerClient, Message, Partition, Record
 from ..decode.readings import ABSENT, SENT, TIME, Reading, Remembering, find, unreadable
+from ..decode.sparkplug_topic import topic_label
 from ..errors import Fatal, InvalidMessage
 from ..stream.output import Output, Rejected
 from ..stream.spec import Spec
@@ -20,6 +21,7 @@ from .decoders import Decoders
 from .entry import Routed
 from .last_seen import LastSeen
 from .merge import Merge
+from .mqtt_bridges import sparkplug_key
 from .router import Router, as_rejection
 
 _VERSION = 1  # of `Forwarded`
@@ -81,7 +83,10 @@ class MergedReader:
         runs = []
         for topic, group in groupby(self.merge.take(), key=lambda message: message[0].topic):
             messages = list(group)
-            numbered = [Record(n, r.timestamp, r.key, r.value) for n, (_, r) in enumerate(messages)]
+            numbered = [
+                Record(n, r.timestamp, r.key, r.value, r.headers)
+                for n, (_, r) in enumerate(messages)
+            ]
             output = Output()
             runs.append(
                 Run(messages, self._routers[topic].route(numbered, output), output.rejected)
@@ -95,8 +100,9 @@ class MergedReader:
         if self._remembering:
             for record in records:
                 with suppress(Exception):  # the message is rejected in its turn
-                    if sent_at := self._remembering.sent_at(record.key, record.value or b""):
-                        times[record.offset] = str(record.key), sent_at
+                    key = sparkplug_key(record)
+                    if sent_at := self._remembering.sent_at(key, record.value or b""):
+                        times[record.offset] = topic_label(key), sent_at
             return times
         routed = self._routers[partition.topic].route(records, Output())
         for spec, arrivals in routed.items():

@@ -25,6 +25,7 @@ from .catalog import Catalog
 from .decoders import Decoders
 from .entry import EntryRouter, Routed
 from .last_seen import LastSeen
+from .mqtt_bridges import key_of, sparkplug_key
 
 log = structlog.get_logger()
 
@@ -107,8 +108,9 @@ def decode_all(
 ) -> tuple[list[Arrival], dict[int, InvalidMessage]]:
     arrivals = []
     failed = {}
+    needs_topic = getattr(decode, "NEEDS_MQTT_TOPIC", False)
     for record in records:
-        key = record.key
+        key = key_of(record) if keyed else record.key
         value = record.value
         offset = record.offset
         try:
@@ -118,7 +120,7 @@ def decode_all(
                 raise unreadable("it is empty.")
             if len(value) > MOST_BYTES:
                 raise InvalidMessage("too_large", f"it is over {MOST_BYTES >> 20} MB.")
-            for reading in decode(key, value):
+            for reading in decode(sparkplug_key(record) if needs_topic else key, value):
                 if keyed and key is not None:
                     reading[KEY] = key.decode("utf-8", "replace")
                 arrivals.append((offset, record.timestamp * 1_000_000, reading))

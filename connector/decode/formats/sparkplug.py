@@ -56,6 +56,8 @@ class _Value(NamedTuple):
 
 
 class _Decoder:
+    NEEDS_MQTT_TOPIC = True  # as its key, even where a bridge has put it in a header
+
     def __init__(self) -> None:
         self._nodes = Nodes()
 
