@@ -27,12 +27,14 @@ from structlog.testing import capture_logs
 
 from driftline.connector.broker.client import BrokerError, Message, Partition
 from driftline.connector.broker.connect import connect
+from driftline.connector.broker.transactions import TRANSACTION_APIS
 from driftline.connector.config.services import InfluxConfig, KafkaConfig
 from driftline.connector.errors import UserError
 from driftline.connector.influx.client import InfluxSink
 from driftline.connector.influx.sink import Unavailable
 from driftline.connector.state.topic import StateTopic
 from scripts.stack import InfluxDB, Kafka, free_port
+from tests.certificates import strict_python, write_sloppy_certificates  # noqa: F401
 from tests.integration.managed.limited import hiding
 from tests.integration.two_lines import DATA, LINE
 from tests.servers import Plant, eventually
@@ -55,22 +57,25 @@ def pem(tmp_path_factory):
             serialization.NoEncryption(),
         )
         (folder / name).write_bytes(pkcs8 + issued.cert_chain_pems[0].bytes())
+    (folder / "sloppy").mkdir()
+    write_sloppy_certificates(folder / "sloppy")
     (folder / "password").write_text(SECRET + "\n")
     return folder
 
 
 @pytest.fixture(scope="module")
 def broker(stack, pem, tmp_path_factory):
-    plain, sasl, mutual, hidden, proxy = (free_port() for _ in range(5))
+    plain, sasl, mutual, sloppy, hidden, proxy = (free_port() for _ in range(6))
     ports = {"PLAINTEXT": plain, "SASL_SSL": sasl, "SSL": mutual}
     listeners = "".join(f"{name}://127.0.0.1:{port}," for name, port in ports.items())
+    listeners += f"SLOPPY://127.0.0.1:{sloppy},"
     oauth = "listener.name.sasl_ssl.oauthbearer"
     login = "org.apache.kafka.common.security.{} required{};"
     scram = login.format("scram.ScramLoginModule", "")
     properties = {
         "listeners": f"{listeners}PROXIED://127.0.0.1:{hidden}",
         "advertised.listeners": f"{listeners}PROXIED://127.0.0.1:{proxy}",
-        "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT,"
+        "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT,SLOPPY:SSL,"
         + ",".join(f"{name}:{name}" for name in ports),
         "create.topic.policy.class.name": "ServiceRules",
         f"{oauth}.sasl.jaas.config": login.format(
@@ -83,6 +88,8 @@ def broker(stack, pem, tmp_path_factory):
         "ssl.keystore.location": str(pem / "server"),
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": str(pem / "ca"),
+        "listener.name.sloppy.ssl.keystore.type": "PEM",
+        "listener.name.sloppy.ssl.keystore.location": str(pem / "sloppy" / "server"),
         "listener.name.ssl.ssl.client.auth": "required",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
         "listener.name.sasl_ssl.plain.sasl.jaas.config": login.format(
@@ -95,6 +102,7 @@ def broker(stack, pem, tmp_path_factory):
     }
     plugins = sorted(Path(__file__).with_name("managed").glob("*.java"))
     with Kafka(tmp_path_factory.mktemp("kafka"), plain, properties, plugins) as server:
+        server.sloppy = f"127.0.0.1:{sloppy}"
         server.proxied = proxy, hidden
         server.sasl, server.mutual = f"127.0.0.1:{sasl}", f"127.0.0.1:{mutual}"
         admin = kafka.KafkaAdminClient(bootstrap_servers=server.address)
@@ -176,6 +184,24 @@ def test_each_way_to_connect(broker, pem, client, mechanism, password, files, re
     client.close()
     assert "-pw" not in str(caught.value)
     assert ("uthorization" in str(caught.value)) == (refusal is None)
+
+
+@pytest.mark.usefixtures("strict_python")
+def test_a_certificate_that_only_strict_checks_refuse(broker, pem):
+    def connected(client, **tls):
+        tls["ca_file"] = pem / "sloppy" / "ca"
+        return closing(
+            connect(KafkaConfig(client=client, bootstrap_servers=broker.sloppy, tls=tls))
+        )
+
+    advice = "Authority Key Identifier.*`kafka.tls.lenient_x509: true`"
+    with connected("kafka-python") as client, pytest.raises(BrokerError, match=advice):
+        client.topics(["absent"])
+    with connected("kafka-python", lenient_x509=True) as client:
+        assert client.topics(["absent"]) == {}
+    with connected("confluent") as client:  # which asks kafka-python what the broker offers
+        assert client.topics(["absent"]) == {}
+        assert client._clients.offered_apis > set(TRANSACTION_APIS)
 
 
 def test_a_refusal_that_is_read_together_with_the_hang_up_is_reported(broker, pem, monkeypatch):
