@@ -9,6 +9,7 @@ from functools import lru_cache
 import msgspec
 
 from ..config.model import Config
+from ..config.notify import notifier_topic
 from ..config.stream import StreamConfig
 from ..config.tags import check_tag
 from ..decode.formats import format_named
@@ -150,7 +151,10 @@ class Catalog:
     def _is_internal(self, topic: str) -> bool:
         """A pattern never matches these, or the worker would read what it writes."""
         kafka = self.config.kafka
-        own = (kafka.alarm_topic, kafka.dead_letter_topic, kafka.state_topic_name) if kafka else ()
+        own = []
+        if kafka:
+            own = [kafka.alarm_topic, kafka.dead_letter_topic, kafka.state_topic_name]
+            own.append(notifier_topic(kafka.group_id))
         return topic in own or topic.startswith("__") or topic.endswith(_REPARTITION)
 
     def _repartition_topic(self, entry: str) -> str:
