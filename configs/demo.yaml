@@ -5,6 +5,10 @@ kafka:
 influxdb:
   url: ${INFLUX_URL:-http://127.0.0.1:18086}
   bucket: spc
+notify:
+  alerts:
+    url: ${ALERTMANAGER_URL:-http://127.0.0.1:9093}
+    format: alertmanager
 
 defaults:
   variables: [nozzle, cavity, barrel, chiller, coolant]

@@ -10,7 +10,7 @@ FROM base AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/driftline \
-    && /opt/driftline/bin/pip install --no-cache-dir '.[avro,fast,sparkplug]' \
+    && /opt/driftline/bin/pip install --no-cache-dir '.[apprise,avro,fast,sparkplug]' \
     && /opt/driftline/bin/python -m driftline.connector.worker.precompile
 
 FROM base

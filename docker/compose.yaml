@@ -1,4 +1,5 @@
-# Simulated mould lines, Kafka, the worker, InfluxDB, Kapacitor and Chronograf on one machine:
+# Simulated mould lines, Kafka, the worker, InfluxDB, Kapacitor, Chronograf, the notifier and
+# Alertmanager on one machine:
 #   docker compose --file docker/compose.yaml up --build
 # Nothing here asks for a password, so the ports are published on loopback only.
 name: driftline
@@ -10,6 +11,7 @@ x-driftline: &driftline
   environment:
     KAFKA_BOOTSTRAP: kafka:29092
     INFLUX_URL: http://influxdb:8086
+    ALERTMANAGER_URL: http://alertmanager:9093
   volumes:
     - ../configs/demo.yaml:/etc/driftline/demo.yaml:ro
   init: true
@@ -109,6 +111,23 @@ services:
       influxdb: {condition: service_healthy}
       # Kapacitor sees only what is written after it subscribes.
       kapacitor: {condition: service_healthy}
+
+  alertmanager:
+    image: prom/alertmanager:v0.25.0
+    command: [--config.file=/etc/driftline/alertmanager.yaml, --cluster.listen-address=]
+    ports:
+      - 127.0.0.1:9093:9093
+    volumes:
+      - ./alertmanager.yaml:/etc/driftline/alertmanager.yaml:ro
+
+  notifier:
+    <<: *driftline
+    read_only: true
+    command: [notify, /etc/driftline/demo.yaml]
+    stop_grace_period: 30s
+    depends_on:
+      kafka: {condition: service_healthy}
+      alertmanager: {condition: service_started}
 
   lines:
     <<: *driftline

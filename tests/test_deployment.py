@@ -28,7 +28,7 @@ print(len(recorder.buffer))
 
 
 def test_the_manifest_mounts_a_valid_config_that_serves_its_probes(tmp_path):
-    settings, deployment = yaml.safe_load_all((DOCKER / "kubernetes.yaml").read_text())
+    settings, deployment, _ = yaml.safe_load_all((DOCKER / "kubernetes.yaml").read_text())
     [container] = deployment["spec"]["template"]["spec"]["containers"]
     mounts = {mount["name"]: Path(mount["mountPath"]) for mount in container["volumeMounts"]}
     name = str(Path(container["args"][1]).relative_to(mounts["config"]))
@@ -38,6 +38,20 @@ def test_the_manifest_mounts_a_valid_config_that_serves_its_probes(tmp_path):
     assert config.influxdb.token_file.parent == mounts["secrets"]
     probes = [container[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")]
     assert probes == ["/healthz", "/readyz"]
+
+
+def test_the_notifier_has_its_own_pods_and_secret(tmp_path):
+    settings, workers, notifier = yaml.safe_load_all((DOCKER / "kubernetes.yaml").read_text())
+    assert notifier["spec"]["selector"] != workers["spec"]["selector"]
+    pod = notifier["spec"]["template"]["spec"]
+    assert pod["volumes"][1] not in workers["spec"]["template"]["spec"]["volumes"]
+    [container] = pod["containers"]
+    mounts = {mount["name"]: Path(mount["mountPath"]) for mount in container["volumeMounts"]}
+    port = container["ports"][0]["containerPort"]
+    assert container["args"] == ["notify", f"{mounts['config']}/plant.yaml", "--port", str(port)]
+    (tmp_path / "plant.yaml").write_text(settings["data"]["plant.yaml"])
+    config = load_config(tmp_path / "plant.yaml", services=("kafka", "notify"))
+    assert config.notify["shift"].url_file.parent == mounts["secrets"]
 
 
 def test_precompiled_kernels_load_where_nothing_can_be_written():

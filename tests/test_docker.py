@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 import yaml
@@ -108,6 +109,7 @@ def test_services_find_each_other_by_name():
     influxdb = SERVICES["worker"]["environment"]["INFLUX_URL"]
     assert chronograf["INFLUXDB_URL"] == kapacitor["KAPACITOR_INFLUXDB_0_URLS_0"] == influxdb
     assert kapacitor["KAPACITOR_HOSTNAME"] in SERVICES
+    assert urlsplit(SERVICES["notifier"]["environment"]["ALERTMANAGER_URL"]).hostname in SERVICES
     assert chronograf["KAPACITOR_URL"] == f"http://{kapacitor['KAPACITOR_HOSTNAME']}:9092"
 
 
