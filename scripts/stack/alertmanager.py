@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .cache import cached
-from .downloads import has_debian_packages
-from .errors import StackError
+from .downloads import unpack_debian_package
 from .ports import LOOPBACK
-from .progress import run_step, say
 from .server import Server
 
 _PACKAGE = "prometheus-alertmanager"
@@ -25,21 +23,12 @@ def alertmanager() -> Path:
 
 
 def _unpack(scratch: Path) -> Path:
-    if not has_debian_packages():
-        raise StackError("Alertmanager comes from a Debian package: it needs apt-get and dpkg.")
-    say("Downloading Debian's Alertmanager (once)")
-    # Installing the package would also start a service that listens on every interface.
-    try:
-        run_step(["apt-get", "download", _PACKAGE], scratch)
-    except StackError as error:
-        raise StackError(f"{error}\nRun `sudo apt-get update`, then try again.") from error
-    (package,) = scratch.glob("*.deb")
-    run_step(["dpkg", "-x", package.name, "unpacked"], scratch)
+    unpacked = unpack_debian_package(_PACKAGE, scratch)
     # Debian's build reads its templates from a fixed path, which no flag changes. Moving the
     # first slash to the end makes that path relative, and keeps its length.
-    program = scratch / "unpacked/usr/bin" / _PACKAGE
+    program = unpacked / "usr/bin" / _PACKAGE
     program.write_bytes(program.read_bytes().replace(b"/" + _TEMPLATES, _TEMPLATES + b"/"))
-    return scratch / "unpacked/usr"
+    return unpacked / "usr"
 
 
 class Alertmanager(Server):
