@@ -142,10 +142,11 @@ class Plant:
     def count(self):
         return sum(row["count"] for row in self.query("SELECT count(alarm) FROM driftline"))
 
-    def committed(self):
+    def committed(self, group=None):
         """How many messages the group has committed."""
+        group = group or self.name
         try:
-            offsets = self.admin.list_group_offsets(self.name)[self.name]
+            offsets = self.admin.list_group_offsets(group)[group]
         except kafka.errors.RetriableError:  # a new or restarted broker is not yet ready
             return 0
         return sum(max(0, entry.offset) for entry in offsets.values())

@@ -27,12 +27,12 @@ def start(plant, packages):
     return app
 
 
-def run_until(plant, packages, point_count):
+def run_until(plant, packages, message_count):
     app = start(plant, packages)
 
     def has_charted():
         assert app.poll() is None
-        return len(plant.read("in.lines", bytes)) >= point_count
+        return plant.committed(plant.topic("in.driftline")) == message_count
 
     eventually(has_charted)
     app.terminate()
@@ -54,10 +54,10 @@ def test_the_example_equals_replay_through_a_restart_in_an_alarm(plant, fetched)
     assert [event["kind"] for event in events[:3]] == ["baseline_ready", "raised", "cleared"]
 
     plant.send("in", [b"not JSON", *messages[:218]])
-    assert "b'key' is not charted" in run_until(plant, packages, 18)
+    assert "b'key' is not charted" in run_until(plant, packages, 219)
     assert plant.read("in.events")[-1]["kind"] == "raised"
     plant.send("in", messages[218:])
-    run_until(plant, packages, 100)
+    run_until(plant, packages, 301)
 
     assert plant.read("in.events") == events
     lines = b"".join(plant.read("in.lines", bytes))
