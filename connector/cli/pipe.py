@@ -16,10 +16,12 @@ from ..pipe.relay import Relay
 
 if TYPE_CHECKING:
     from ..config.model import Config
+    from ..pipe.state_file import StateFile
 
 _LAST_LINES = 0.5  # seconds that it goes on after a signal
 _LONGEST_LOG = 16_000  # characters. Telegraf stops reading stderr at a line over 64 KiB.
 _LEVELS = {"debug": "D!", "info": "I!", "warning": "W!"}
+_LOCK_PATIENCE = 15.0  # seconds
 _REMIND = 60.0  # seconds between the errors of a pipe that cannot chart
 
 
@@ -63,14 +65,13 @@ def _chart(path: Path, state: Path | None, relay: Relay, stop: threading.Event) 
 
     from ..embedded import SnapshotError
     from ..pipe.loop import Pipe
-    from ..pipe.state_file import StateFile
     from ..worker.loop import steady_time
     from .first_run import log_when_compiling
 
     log_when_compiling()
     config = _load(path)
     with ExitStack() as stack:
-        file = stack.enter_context(closing(StateFile(state))) if state else None
+        file = stack.enter_context(closing(_open(state, relay, stop))) if state else None
         fits = ThreadPoolExecutor(1, "fit")
         stack.callback(fits.shutdown, wait=False, cancel_futures=True)
         try:
@@ -88,6 +89,20 @@ def _chart(path: Path, state: Path | None, relay: Relay, stop: threading.Event) 
         while not relay.drained and time.monotonic() < deadline:
             pipe.step()
         pipe.close(wait_for_fits=not (stop.is_set() and file))
+
+
+def _open(state: Path, relay: Relay, stop: threading.Event) -> "StateFile":
+    """When Telegraf is killed and started again, its last pipe may still be saving."""
+    from ..pipe.state_file import InUse, StateFile
+
+    deadline = time.monotonic() + _LOCK_PATIENCE
+    while True:
+        try:
+            return StateFile(state)
+        except InUse as error:
+            if relay.ended or time.monotonic() > deadline or stop.wait(0.2):
+                raise
+            logger().warning("waiting for the state file", cause=str(error))
 
 
 def _load(path: Path) -> "Config":

@@ -75,11 +75,11 @@ class Pipe:
         last = self._counts["lines"] + self._relay.waiting  # after a signal, more may yet come
         while self._counts["lines"] < last:
             self._chart(self._relay.take(0))
-        if wait_for_fits:
-            self._save_and_announce()  # first, as Telegraf waits only seconds before it kills
+        self._save_and_announce()  # first, as Telegraf waits only seconds before it kills
+        if wait_for_fits and self._relay.wait_until_read():
             engine = self._engine
             self._write(engine.tick(wait_for_fits=True) if self._file else engine.finish())
-        self._save_and_announce()
+            self._save_and_announce()
         if self._relay.wait_until_read():
             self._outbox.forget_sent()
             self._save_and_announce()

@@ -49,6 +49,10 @@ class Relay:
         threading.Thread(target=self._run, name="relay", daemon=True).start()
 
     @property
+    def ended(self) -> bool:
+        return self._ended
+
+    @property
     def drained(self) -> bool:
         """Whether the input has ended, and all of it has been taken."""
         return self._ended and not self._queue

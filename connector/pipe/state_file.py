@@ -24,6 +24,10 @@ class PipeState(msgspec.Struct):
     events: list[SentEvent] = []  # that a kill may have lost, to be written again
 
 
+class InUse(UserError):
+    """Another pipe has the state file."""
+
+
 class StateFile:
     """It holds a lock on `FILE.lock` until it is closed, or its process ends in any way."""
 
@@ -39,7 +43,7 @@ class StateFile:
             raise UserError(self._cannot_write(error)) from None
         if not _try_lock(self._lock):
             self.close()
-            raise UserError(f"{path}: is in use by another pipe. Give each its own --state.")
+            raise InUse(f"{path}: is in use by another pipe. Give each its own --state.")
 
     def read(self) -> PipeState:
         """Raises `SnapshotError`. A file that is missing or empty is a first start."""
