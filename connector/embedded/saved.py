@@ -139,6 +139,8 @@ class StreamStore:
                 logger().warning("the stream starts again", stream=name, reason=choice.ended)
                 announced.end_chart(f"it starts again, as {choice.ended}", now, output)
             stream.announced = announced
+            if not (choice.snapshot or announced.not_charted):
+                stream = None  # until it sends again
         self._apply([*choice.messages(_keys(name), stored), _keys(name).announced(None)])
         return stream
 

@@ -83,6 +83,8 @@ class Pipe:
         if self._relay.wait_until_read():
             self._outbox.forget_sent()
             self._save_and_announce()
+        if cut := self._relay.cut_lines:
+            log.warning("lines that were too long or had no newline were not charted", count=cut)
         log.info("stopped", **self._totals())
         if self._save_error:
             raise self._save_error

@@ -9,9 +9,11 @@ import msgspec
 import numpy as np
 import pytest
 
+from driftline import core
 from driftline.connector.config.model import Config
 from driftline.connector.decode.formats.line_protocol import parse_line
 from driftline.connector.embedded import Engine, Message, SnapshotError
+from driftline.connector.files.baselines import write_baseline
 from driftline.connector.influx.sink import MemorySink
 from tests import machines
 from tests.connector.decode import test_sparkplug as sparkplug
@@ -197,3 +199,18 @@ def test_version_1_of_the_snapshot_opens_and_a_bad_one_is_refused():
     ):
         with pytest.raises(SnapshotError, match=cause):
             Engine(config(), data)
+
+
+def test_a_stream_with_a_baseline_file_of_its_own_needs_no_phase1(tmp_path):
+    history = [[one["a"], one["b"]] for one in faulty(0)[:250]]
+    write_baseline(tmp_path / "m0.yaml", core.fit(np.array(history), ["a", "b"], **QUICK))
+    entry = {key: LINE[key] for key in ("variables", "time")}
+    entry |= {"topic": "one", "split_by": "machine", "baseline": "{stream}.yaml"}
+    path = tmp_path / "plant.yaml"
+    path.write_text(json.dumps({"streams": {"one": entry}}))
+    messages = sent(one | {"machine": name} for one in faulty(0)[:20] for name in ("m0", "m1"))
+    engine = Engine(path)
+    points = engine.take(messages[:10]).points
+    points += Engine(path, engine.snapshot()).take(messages[10:]).points
+    assert [point.stream for point in points] == ["one/m0"] * 20
+    assert points == Engine(path).take(messages).points
