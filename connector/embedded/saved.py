@@ -3,7 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 import msgspec
 
@@ -123,7 +123,7 @@ class StreamStore:
     ) -> Stream | None:
         spec = self._spec(name)
         identity = _identity(spec) if spec else None
-        choice = choose(name, stored, identity, cast(Any, _NoResets()), now, self._keep_displaced)
+        choice = choose(name, stored, identity, _NoResets(), now, self._keep_displaced)
         self._displaced_chunks[name] = choice.displaced_chunks()
         state = read_announced(name, stored.announced, "", identity, choice.snapshot)
         announced = Announced(name, state)

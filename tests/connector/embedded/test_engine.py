@@ -203,7 +203,8 @@ def test_version_1_of_the_snapshot_opens_and_a_bad_one_is_refused():
 
 def test_a_stream_with_a_baseline_file_of_its_own_needs_no_phase1(tmp_path):
     history = [[one["a"], one["b"]] for one in faulty(0)[:250]]
-    write_baseline(tmp_path / "m0.yaml", core.fit(np.array(history), ["a", "b"], **QUICK))
+    (tmp_path / "one").mkdir()
+    write_baseline(core.fit(np.array(history), ["a", "b"], **QUICK), tmp_path / "one/m0.yaml")
     entry = {key: LINE[key] for key in ("variables", "time")}
     entry |= {"topic": "one", "split_by": "machine", "baseline": "{stream}.yaml"}
     path = tmp_path / "plant.yaml"
