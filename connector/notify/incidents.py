@@ -33,6 +33,7 @@ class Incidents:
         self._outbox = outbox
         self._streams = dict(streams)
         self._takes_all = config.format == "webhook" and config.unacknowledged_for is None
+        self._note_letters()
         self._untold = {name: None for name, one in streams.items() if self._has_news(one)}
 
     def open_on(self, subject: str) -> dict[str, Incident]:
@@ -97,6 +98,15 @@ class Incidents:
             told = [self._tell_if_due(record, one, now) for one in record.incidents.values()]
             if any(told):
                 self._store(name, record)
+
+    def _note_letters(self) -> None:
+        """A kill can save a letter and not its stream's record. Its end must still follow."""
+        for letter in self._outbox.letters.values():
+            record = self._streams.get(letter.stream)
+            for incident in record.incidents.values() if record else ():
+                if letter.role == "begins" and incident.event == letter.event != incident.told:
+                    incident.told = letter.event
+                    self.changes["stream", letter.stream] = record
 
     def _begin(self, record: StreamRecord, subject: str, text: str, at: float) -> Incident:
         """An event that replaces an open one keeps its wait, unless that was acknowledged."""

@@ -10,10 +10,11 @@ from collections.abc import Callable, Mapping
 
 import structlog
 
-from ..broker.client import BrokerClient, BrokerError
+from ..broker.client import BrokerClient, BrokerError, Message, Partition
 from ..config.model import Config
 from ..config.notify import notifier_topic
 from ..errors import UserError
+from ..worker.transactions import slices
 from .alarm_topic import AlarmTopic
 from .delivery import Receiver
 from .events import own_event
@@ -118,7 +119,7 @@ class Notifier:
             route.restore(stored.pop(route.name, RouteRecords()))
         for name, records in stored.items():  # if the route comes back, that is a first start
             log.info("a route has left the config, and is forgotten", route=name)
-            self._client.commit(self._ledger.messages(name, records.deletions()), {})
+            self._commit(self._ledger.messages(name, records.deletions()), {})
         workers = Workers(self._client, self._config, self._clock())
         workers.catch_up(self._clock())
         self._workers = workers
@@ -168,8 +169,9 @@ class Notifier:
                 age: Age = "old" if now - at > _LONG_AGO else "new"
                 age = "history" if progress.is_history(place) else age
                 route.incidents.apply(event, min(at, now), now, age, place)
+        # A new route tells nothing until its progress is saved, or a kill could replay its history.
+        route.is_caught_up = route.progress is not None and not self.alarms.lag(progress)
         route.progress = progress
-        route.is_caught_up = not self.alarms.lag(progress)
 
     def _save(self) -> None:
         """The group's offsets show the lag to Kafka's tools, and fence a replaced notifier."""
@@ -180,9 +182,14 @@ class Notifier:
         ]
         if messages:
             progresses = [route.progress for route in self.routes if route.progress]
-            self._client.commit(messages, self.alarms.slowest(progresses))
+            self._commit(messages, self.alarms.slowest(progresses))
             for route in self.routes:
                 route.note_saved()
+
+    def _commit(self, messages: list[Message], offsets: Mapping[Partition, int]) -> None:
+        """In parts, since one transaction for a whole flood could time out."""
+        for part in slices([[message] for message in messages]):
+            self._client.commit(part, offsets)
 
     def _note_failure(self, cause: str, began: float) -> None:
         log.warning("Kafka failed, and is tried again", cause=cause)

@@ -49,6 +49,23 @@ def test_a_kill_at_any_step_loses_nothing_and_keeps_the_order(delivery):
     assert number > 30
 
 
+def test_an_alarm_that_ends_after_a_kill_has_its_end_told_wherever_it_was():
+    for number in itertools.count():
+        routes = {"hook": {}, "late": {"unacknowledged_for": "2s"}}
+        site = Site(kafka={"delivery": "at_least_once"}, **routes)
+        pairs(site, 1)
+        site.publish("open", "raised")
+        notifier = site.notifier(crash_at(number))
+        with suppress(Crash):
+            site.run(notifier, turns=6)
+            break
+        site.publish("end", "cleared", alarm_id="open")
+        site.restart(notifier)
+        for name in routes:
+            assert list(dict.fromkeys(site[name].ids)) in ([], ["open", "end"]), (name, number)
+    assert site["late"].ids == ["open"]
+
+
 def test_a_dead_route_holds_up_no_other_in_bounded_memory_and_through_a_restart(monkeypatch):
     monkeypatch.setattr(outbox, "_MOST_LETTERS", 100)
     site = Site(dead={}, live={})
