@@ -5,6 +5,7 @@ from typing import NamedTuple
 import structlog
 
 from ..broker.client import BrokerClient, Partition
+from ..broker.topic_ids import same_topic
 from .events import NotAnEvent, event_text
 from .ledger import Progress
 
@@ -53,8 +54,7 @@ class AlarmTopic:
         if not self._bounds:
             return None
         offsets = progress.offsets
-        is_another = _is_known(progress.topic_id) and _is_known(self._id)
-        is_another = is_another and progress.topic_id != self._id
+        is_another = bool(progress.topic_id) and not same_topic(progress.topic_id, self._id)
         if is_another or any(at > self._bounds.get(n, (0, 0))[1] for n, at in offsets.items()):
             return Progress(self.name, self._id, self._firsts(), {})
         if any(offsets.get(number, 0) < first for number, first in self._firsts().items()):
@@ -103,8 +103,3 @@ class AlarmTopic:
 
     def _keyed(self, offsets: dict[int, int]) -> dict[Partition, int]:
         return {Partition(self.name, number): offset for number, offset in offsets.items()}
-
-
-def _is_known(topic_id: str) -> bool:
-    """An old broker gives no ids, and the clients write that as nothing, None or zeros."""
-    return topic_id != "None" and bool(topic_id.strip("0A-"))

@@ -18,7 +18,7 @@ from .events import own_event
 
 log = structlog.get_logger()
 
-# Seconds without a saved position. A restart can come between two minute-long waits.
+# Seconds without a saved position. That leaves a worker at least 90 s to restart.
 NO_WORKER = 150.0
 # For one partition, while others are read. The workers first retire a topic that has gone.
 ABANDONED = 300.0
