@@ -300,11 +300,14 @@ def reset(
 def dashboards(
     config: ConfigPath,
     out: Annotated[Path, Option(help="The folder to write to.")],
+    look_back: Annotated[
+        str | None, Option(help="For InfluxDB 3 Core: how far back panels search, such as 2d.")
+    ] = None,
 ) -> None:
     """Write dashboards for Chronograf and Grafana, and alert rules for Kapacitor."""
     from .dashboards import write_dashboards
 
-    write_dashboards(config, out)
+    write_dashboards(config, out, look_back)
 
 
 @app.command()

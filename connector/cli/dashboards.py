@@ -9,9 +9,9 @@ from ..errors import UserError
 from .outputs import refuse_overwriting
 
 
-def write_dashboards(config: Path, out: Path) -> None:
+def write_dashboards(config: Path, out: Path, look_back: str | None = None) -> None:
     settings = load_config(config, services=["kafka", "influxdb"], secrets=False)
-    place = InfluxLocation.of(settings)
+    place = InfluxLocation.of(settings, look_back)
     entries = {name for name, stream in settings.streams.items() if stream.split_by}
     names = [name for name, _ in settings.named() if name not in entries]
     texts = {

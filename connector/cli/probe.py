@@ -15,6 +15,8 @@ from ..decode.times import format_time
 from ..errors import Fatal, UserError
 from ..history.sources.kafka import entry_partitions, latest_starts, routed_batches
 from ..influx.client import InfluxSink
+from ..influx.mapping import WrongMapping, check_mapping
+from ..influx.reading import Reader
 from ..influx.sink import Refused, Unavailable
 from ..logs import configure_logs
 from ..routing.catalog import Catalog
@@ -35,6 +37,7 @@ def probe(config: Config) -> None:
     configure_logs()
     kafka, influx = config.services()
     reached = _try_influxdb(influx)
+    is_mapped_wrongly = reached and _reads_elsewhere(influx)
     wrong = []
     catalog = Catalog(config)
     check_broker(kafka, catalog)
@@ -49,6 +52,8 @@ def probe(config: Config) -> None:
         raise UserError(f"The config does not fit the messages of {', '.join(wrong)}.")
     if not reached:
         raise Fatal("InfluxDB would not take points.")
+    if is_mapped_wrongly:
+        raise Fatal("InfluxDB would not answer queries from the bucket that takes the points.")
 
 
 def _try_influxdb(config: InfluxConfig) -> bool:
@@ -64,6 +69,21 @@ def _try_influxdb(config: InfluxConfig) -> bool:
             return False
     print(f"InfluxDB at {config.url} takes writes to {config.bucket}.")
     return True
+
+
+def _reads_elsewhere(config: InfluxConfig) -> bool:
+    """Print whether the points can be read back. A worker's own login need not be allowed to."""
+    try:
+        is_mapped = check_mapping(config)
+        list(Reader(config).tables('SHOW TAG KEYS FROM "driftline"', config.timeout))
+    except WrongMapping as error:
+        print(f"InfluxDB: {error}")
+        return True
+    except (Unavailable, Refused) as error:
+        print(f"  Workers can run, but the console and `summary` could not read from it: {error}")
+    else:
+        print(f"  It answers queries{', and from that bucket' if is_mapped else ''}.")
+    return False
 
 
 class _Tally:

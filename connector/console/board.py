@@ -109,7 +109,7 @@ class Board:
         group = {"group": self._catalog.config.service_kafka().group_id}
         self._asked_influx_at = self.clock()
         try:
-            beats = self.archive.latest("driftline_worker", group, 1)
+            beats = self.archive.latest("driftline_worker", group, 1, quick=True)
         except (Refused, Unavailable) as error:
             failure = cause_of(error)
             if failure != self._influx_failure:

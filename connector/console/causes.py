@@ -11,6 +11,11 @@ NO_ANSWER = "it does not answer."
 # The first that matches is the cause. A Kafka client calls most failures a timeout and adds what
 # lay behind it, so the timeout comes late.
 _CAUSES = (
+    (
+        r"DBRP mapping",
+        "its DBRP mapping does not lead to the workers' bucket; see the console's log.",
+    ),
+    (r"over the server's file limit", "its limit on the files of a query is too low."),
     (r"no token from", "the console cannot get a token to log in with."),
     (r"HTTP 401|authenticat|\bSASL\b(?!`)", "it does not accept the console's login."),
     (r"HTTP 403|authoriz", "the console is not allowed to read it."),

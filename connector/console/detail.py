@@ -35,7 +35,10 @@ def stream_history(
     """`event` is the one that the page is about, if any. Raises `Unavailable` or `Refused`."""
     points = ChartPoints(entry, archive, span)
     period = span if isinstance(span, Period) else None
-    events = archive.latest(EVENTS, {"stream": entry.row.name}, _MOST_EVENTS + 1, *period or ())
+    since, until = period or (None, None)
+    own = {"stream": entry.row.name}
+    # Few streams have so many events, so without a period the search is through all that is stored.
+    events = archive.latest(EVENTS, own, _MOST_EVENTS + 1, since, until, quick=period is None)
     blamed = _blamed(entry, event, events)
     return points.charts() | {
         "period": [time / 1e9 for time in period] if period else None,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..influx.influxql import identifier, literal
+from ..influx.lines import APPLIES_TO
 from .place import InfluxLocation
 
 COLUMNS = 12
@@ -53,27 +54,33 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
         'SELECT max("level_score") AS "level_score", max("spread_score") AS "spread_score", '
         f"{limit} {chosen} {steps} fill(none)"
     )
-    # Whatever the period, since a stream may have stopped before it. An event with a variable is
-    # about one sensor.
+    # What holds now does not go by the dashboard's period, since it may have begun before that.
+    so_far = f"FROM {events} WHERE"
+    now = "now"
+    if place.look_back:
+        so_far += f" time > now() - {place.look_back.seconds}s AND"
+        now += f", if begun in the last {place.look_back.text}"
+    # An event with a variable is about one sensor. InfluxDB 3 matches no comparison with a tag
+    # that no event has had yet, and the events of earlier releases lack the field.
+    of_whole_stream = f"""("variable" = '' OR {identifier(APPLIES_TO)} = 'stream')"""
     last_word = (
-        f'SELECT last("message") AS "message", "kind", "reason" FROM {events} '
-        f"""WHERE {_kind_in("stale", "resumed")} AND "variable" = '' """
-        'GROUP BY "stream"'
+        f'SELECT last("message") AS "message", "kind", "reason" {so_far} '
+        f'{_kind_in("stale", "resumed")} AND {of_whole_stream} GROUP BY "stream"'
     )
     stale = (
         f'SELECT "reason", "message" FROM ({last_word}) WHERE {_kind_in("stale")} GROUP BY "stream"'
     )
     # A `raised` that replaces an open alarm is simply the later event.
     last_alarm = (
-        f'SELECT last("message") AS "message", "kind", "severity", "context" FROM {events} '
-        f'WHERE {_kind_in("raised", "cleared", "shelved")} GROUP BY "stream"'
+        f'SELECT last("message") AS "message", "kind", "severity", "context" {so_far} '
+        f'{_kind_in("raised", "cleared", "shelved")} GROUP BY "stream"'
     )
     alarms = (
         f'SELECT "severity", "context", "message" FROM ({last_alarm}) '
         f'WHERE {_kind_in("raised")} GROUP BY "stream"'
     )
-    stopped = _standing(events, "stopped", "started")
-    shelved = _standing(events, "shelved", "unshelved")
+    stopped = _standing(so_far, "stopped", "started")
+    shelved = _standing(so_far, "shelved", "unshelved")
     actions = (
         f'SELECT "stream", "kind", "by", "note", "message" FROM {events} WHERE {dialect.period} '
         f"""AND ({_kind_in(*_ACTIONS)} OR "reason" = 'accepted') """
@@ -95,10 +102,10 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
             "score",
         ),
         Panel("All lines: latest", "status", (8, 0, 4, 4), (status,)),
-        Panel("All lines: in alarm now", "alarms", (0, 4, COLUMNS, 3), (alarms,)),
-        Panel("All lines: not being charted now", "stale", (0, 7, 5, 3), (stale,)),
-        Panel("All lines: stopped now", "stopped", (5, 7, 3, 3), (stopped,)),
-        Panel("All lines: shelved now", "shelved", (8, 7, 4, 3), (shelved,)),
+        Panel(f"All lines: in alarm {now}", "alarms", (0, 4, COLUMNS, 3), (alarms,)),
+        Panel(f"All lines: not being charted {now}", "stale", (0, 7, 5, 3), (stale,)),
+        Panel(f"All lines: stopped {now}", "stopped", (5, 7, 3, 3), (stopped,)),
+        Panel(f"All lines: shelved {now}", "shelved", (8, 7, 4, 3), (shelved,)),
         Panel("All lines: actions and acceptances", "actions", (0, 10, COLUMNS, 3), (actions,)),
         Panel("Chosen stream: EWMA, centre and limits", "graph", (0, 13, 6, 4), (ewma,), "EWMA"),
         Panel("Chosen stream: level and spread", "graph", (6, 13, 6, 4), (companions,), "score"),
@@ -106,11 +113,11 @@ def panels(place: InfluxLocation, dialect: Dialect) -> list[Panel]:
     ]
 
 
-def _standing(events: str, begins: str, ends: str) -> str:
+def _standing(so_far: str, begins: str, ends: str) -> str:
     """Each stream's last event of the kind `begins`, unless one of the kind `ends` followed."""
     last = (
-        f'SELECT last("message") AS "message", "kind" FROM {events} '
-        f'WHERE {_kind_in(begins, ends)} GROUP BY "stream"'
+        f'SELECT last("message") AS "message", "kind" {so_far} '
+        f'{_kind_in(begins, ends)} GROUP BY "stream"'
     )
     return f'SELECT "message" FROM ({last}) WHERE {_kind_in(begins)} GROUP BY "stream"'
 

@@ -64,6 +64,7 @@ class MemoryArchive:
         most: int,
         since: int | None = None,
         until: int | None = None,
+        quick: bool = False,
     ) -> list[Point]:
         return self._oldest_first(measurement, tags, since, until)[::-1][:most]
 

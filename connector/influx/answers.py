@@ -39,6 +39,8 @@ _REMEDIES = {
     403: "Allow this token or user to write.",
     404: "Check `bucket` and `org`, or create the bucket.",
 }
+_NO_MAPPING = "no dbrp mapping found"  # from InfluxDB 2, for a write with a 1.x user and password
+_MAPPING_REMEDY = "Check `bucket`, or map it with `influx v1 dbrp create`."
 
 
 class Answer(NamedTuple):
@@ -85,7 +87,7 @@ def failure(answer: Answer, body: bytes, scrub: Callable[[str], str]) -> Refused
         return Refused(reason(text), count, too_old=bool(_TOO_OLD.search(text)))
     if status == 500 and not wait and not _ENGINE_BLAMES_SERVER.search(text):
         return Unexplained(reason(text))
-    remedy = _REMEDIES.get(status, "")
+    remedy = _MAPPING_REMEDY if _NO_MAPPING in text else _REMEDIES.get(status, "")
     return Unavailable(f"{reason(text)} {remedy}".strip(), float(wait) if wait.isdecimal() else 0)
 
 

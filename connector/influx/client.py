@@ -6,8 +6,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeVar
 
+import msgspec
 import structlog
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
@@ -30,6 +31,12 @@ _STARTED = re.compile(rb'"started": *"([^"]+)"')
 _NO_ANSWER = (HTTPError, OSError, UserError, ValueError)
 _LINE_PROTOCOL = "text/plain; charset=utf-8"
 _FORM = "application/x-www-form-urlencoded"  # the one type that every version takes for a query
+_PASSWORD_REMEDY = (
+    "InfluxDB 2 takes `username` only for a user made with `influx v1 auth create`, and not the "
+    "login of its web pages. Or give `token` and `org` instead."
+)
+
+Document = TypeVar("Document")
 
 
 class InfluxSink:
@@ -41,6 +48,7 @@ class InfluxSink:
         self._restarts = RestartDetector(self._start_time, clock)
         self._secrets: list[str] = []
         self._has_v2 = True
+        self._sends_password = False
 
     @property
     def keeps_order(self) -> bool:
@@ -83,6 +91,19 @@ class InfluxSink:
         except (HTTPError, ValueError) as error:
             raise Unavailable(f"the answer broke off: {error}") from None
 
+    def get(self, path: str, query: dict[str, str], form: type[Document]) -> Document | None:
+        """A document of the server's API. None if it has no such thing, or will not show it."""
+        try:
+            return msgspec.json.decode(self._request("GET", path, query, None).data, type=form)
+        except msgspec.DecodeError:
+            return None
+        except ApiException as error:
+            if error.status == 429 or error.status >= 500:
+                raise failure(_answer(error), b"", self._scrubbed) from None
+            return None
+        except _NO_ANSWER as error:
+            raise self._no_answer(error) from None
+
     def close(self) -> None:
         if self._client:
             self._client.close()
@@ -91,8 +112,17 @@ class InfluxSink:
 
     def _look_for_restart(self) -> None:
         connected = self._connection is not None and self._connection.is_connected
-        if self._restarts.has_restarted(connected):
+        if self._restarts.has_restarted(connected) and not self._is_influxdb_3():
             raise Restarted("InfluxDB has restarted")
+
+    def _is_influxdb_3(self) -> bool:
+        """It answers a write once that is in a log file of its own, so a restart loses none."""
+        try:
+            response = self._request("GET", "/ping", {}, None)
+            response.drain_conn()
+        except (ApiException, *_NO_ANSWER):
+            return False
+        return response.headers.get("X-Influxdb-Version", "").removeprefix("v").startswith("3.")
 
     def _write_for(self, lines: Sequence[bytes], future: Future[Outcome]) -> None:
         try:
@@ -120,18 +150,25 @@ class InfluxSink:
                 return
             except Unavailable as error:
                 # A missing bucket is a 404 too, but one that says so.
-                if not str(error).startswith("HTTP 404: 404 page not found"):
+                is_absent = str(error).startswith("HTTP 404: 404 page not found")
+                # InfluxDB 2 takes a 1.x user and password only at /write.
+                if not is_absent and not self._is_password_refused(error):
                     raise
         database, _, policy = config.bucket.partition("/")
         was_known = not self._has_v2
         self._has_v2 = False
         try:
             self._post("/write", {"db": database, "rp": policy}, body)
-        except Unavailable:
+        except Unavailable as error:
             self._has_v2 = True  # it may have been a proxy's page, or the server may be replaced
+            if self._is_password_refused(error):
+                raise Unavailable(f"{error} {_PASSWORD_REMEDY}", error.retry_after) from None
             raise
         if not was_known:
-            log.info("InfluxDB has no v2 endpoint, so points go to /write")
+            log.info("InfluxDB has no v2 endpoint for this login, so points go to /write")
+
+    def _is_password_refused(self, error: Unavailable) -> bool:
+        return self._sends_password and str(error).startswith("HTTP 401")
 
     def _write_partially(self, body: bytes, refusal: Refused) -> None:
         """InfluxDB 3 stores the good lines, and numbers the bad, only at its own endpoint."""
@@ -166,8 +203,10 @@ class InfluxSink:
         except _NO_ANSWER as error:
             if isinstance(error, NewConnectionError):
                 self._restarts.note_unreachable()
-            reason = self._scrubbed(f"no answer from {self._config.url}: {error}")
-            raise Unavailable(reason) from None
+            raise self._no_answer(error) from None
+
+    def _no_answer(self, error: Exception) -> Unavailable:
+        return Unavailable(self._scrubbed(f"no answer from {self._config.url}: {error}"))
 
     def _request(
         self, method: str, path: str, query: dict[str, str], body: bytes | None
@@ -192,6 +231,7 @@ class InfluxSink:
             config = self._config
             header = config.authorization()
             self._secrets = [header.partition(" ")[2]] if header else []
+            self._sends_password = (header or "").startswith("Basic ")
             self._client = InfluxDBClient(
                 config.url,
                 timeout=int(config.timeout * 1000),

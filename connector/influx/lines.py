@@ -14,12 +14,15 @@ import numpy as np
 
 from driftline.core import FIELDS, Baseline, Floats
 
-from ..stream.events import StreamEvent
+from ..stream.events import StreamEvent, TimedEvent
 from ..stream.output import Charted, ChartedRuns
 from ..stream.spec import Spec
 from ..stream.stretch import CYCLE
 
 SUSPECT_DETAILS = "suspect_details"  # an event's field with its suspects as JSON
+# A field with the text `stream`, in a `stale` or `resumed` that is not about one sensor. A query
+# cannot always tell that by the absent tag `variable`: see `dashboards.panels`.
+APPLIES_TO = "applies_to"
 _LONGEST_TEXT = 8000  # characters in a field
 _LINES_AT_ONCE = 5000
 _LIMITS = ("center", "lcl", "ucl")
@@ -160,10 +163,30 @@ def _filled(templates: list[bytes], columns: list[np.ndarray], gaps: list[bytes]
     return lines
 
 
+def event_lines(events: Sequence[TimedEvent]) -> list[bytes]:
+    """A line for each event, in order, and no two of them for the same point.
+
+    One sample can cause two events of one kind, such as a `resumed` for each of two reasons.
+    InfluxDB would keep only one, and InfluxDB 3 might keep either. So the earlier event is stored
+    1 ns sooner, which leaves the later one as the stream's last word.
+    """
+    owners: dict[tuple[str, str, str | None, int], str] = {}  # the id of each point's event
+    lines = []
+    for event, time in reversed(events):
+        while (
+            owners.setdefault((event.stream, event.kind, event.variable, time), event.id)
+            != event.id
+        ):
+            time -= 1
+        lines.append(event_line(event, time))
+    return lines[::-1]
+
+
 def event_line(event: StreamEvent, time: int) -> bytes:
     tags = {"stream": event.stream, "kind": event.kind, **event.tags}
     if event.variable:  # two sensors can die at one time, and would then be one point
         tags["variable"] = re.sub(r"[\x00-\x1f\x7f\\]", "_", event.variable[:200])
+    is_about_stream = event.kind in ("stale", "resumed") and not event.variable
     texts = {
         "id": event.id,
         "alarm_id": event.alarm_id,
@@ -178,6 +201,7 @@ def event_line(event: StreamEvent, time: int) -> bytes:
         "severity": event.severity,
         "context": context_text(event),
         SUSPECT_DETAILS: _suspect_details(event),
+        APPLIES_TO: "stream" if is_about_stream else None,
     }
     # A config may have a tag of such a name, and InfluxDB 3 refuses a field beside it.
     texts = {name: text for name, text in texts.items() if name not in event.tags}

@@ -1,8 +1,7 @@
 """Reads past samples from an InfluxDB measurement."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from driftline.core import listed
@@ -11,8 +10,8 @@ from ...config.services import InfluxConfig
 from ...config.stream import StreamConfig
 from ...decode.readings import KEY, Arrival, Reading
 from ...errors import Fatal, UserError
-from ...influx.client import InfluxSink
 from ...influx.influxql import identifier, literal
+from ...influx.reading import Reader
 from ...influx.sink import Refused, Unavailable
 from ..tables.columns import Columns, match_columns
 from ..tables.table import row_reading
@@ -34,26 +33,28 @@ def influx_readings(
         wanted[name] = wanted[path] = [value]
     table = identifier(measurement)
     numbers = count(1)
-    with closing(InfluxSink(influx)) as client:
-        try:
-            tags = {
-                row[0] for _, rows in client.query(f"SHOW TAG KEYS FROM {table}") for row in rows
-            }
-            conditions = [f"time >= {span[0]} AND time < {span[1]}"] + [
-                "(" + " OR ".join(f"{identifier(tag)} = {literal(t)}" for t in wanted[tag]) + ")"
-                for tag in sorted(tags & wanted.keys())
-            ]
-            for header, rows in client.query(
-                f"SELECT * FROM {table} WHERE {' AND '.join(conditions)}"
-            ):
-                if (columns := match_columns(header, config)).lacking:
-                    raise UserError(
-                        f"The measurement {measurement} has no field {listed(columns.lacking)}. "
-                        f"It has {listed(header, 20)}."
-                    )
-                yield [(next(numbers), 0, _reading(row, columns, config)) for row in rows]
-        except (Unavailable, Refused) as error:
-            raise Fatal(f"InfluxDB: {error}") from None
+    reader = Reader(influx)
+    try:
+        keys = reader.tables(f"SHOW TAG KEYS FROM {table}", influx.timeout)
+        tags = {row[0] for _, rows in keys for row in rows}
+        conditions = [
+            "(" + " OR ".join(f"{identifier(tag)} = {literal(t)}" for t in wanted[tag]) + ")"
+            for tag in sorted(tags & wanted.keys())
+        ]
+        pieces = reader.pieces(
+            lambda times: f"SELECT * FROM {table} WHERE {' AND '.join([times, *conditions])}",
+            span,
+            influx.timeout,
+        )
+        for header, rows in chain.from_iterable(pieces):
+            if (columns := match_columns(header, config)).lacking:
+                raise UserError(
+                    f"The measurement {measurement} has no field {listed(columns.lacking)}. "
+                    f"It has {listed(header, 20)}."
+                )
+            yield [(next(numbers), 0, _reading(row, columns, config)) for row in rows]
+    except (Unavailable, Refused) as error:
+        raise Fatal(f"InfluxDB: {error}") from None
 
 
 def _reading(row: Sequence[Any], columns: Columns, config: StreamConfig) -> Reading:
