@@ -18,6 +18,7 @@ from urllib3.exceptions import HTTPError, NewConnectionError
 
 from ..config.services import InfluxConfig
 from ..errors import UserError
+from ..x509 import strictness_advice
 from .answers import Answer, failure, is_from_influxdb_3
 from .restarts import RestartDetector
 from .sink import Outcome, Refused, Restarted, Unavailable
@@ -206,7 +207,8 @@ class InfluxSink:
             raise self._no_answer(error) from None
 
     def _no_answer(self, error: Exception) -> Unavailable:
-        return Unavailable(self._scrubbed(f"no answer from {self._config.url}: {error}"))
+        reason = self._scrubbed(f"no answer from {self._config.url}: {error}")
+        return Unavailable(reason + strictness_advice(error, "influxdb"))
 
     def _request(
         self, method: str, path: str, query: dict[str, str], body: bytes | None
@@ -232,10 +234,11 @@ class InfluxSink:
             header = config.authorization()
             self._secrets = [header.partition(" ")[2]] if header else []
             self._sends_password = (header or "").startswith("Basic ")
+            is_secure = config.url.lower().startswith("https")
             self._client = InfluxDBClient(
                 config.url,
                 timeout=int(config.timeout * 1000),
-                ssl_ca_cert=str(config.ca_file) if config.ca_file else None,
+                ssl_context=config.tls_context() if is_secure else None,
                 connection_pool_maxsize=MOST_IN_FLIGHT,
             )
             if header:

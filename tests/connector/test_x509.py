@@ -70,7 +70,7 @@ def write_to_influxdb(url, **keys):
 
 
 ASK = {"schema_registry": ask_registry, "kafka.sasl": ask_for_token, "influxdb": write_to_influxdb}
-CLIENTS = ["schema_registry", "kafka.sasl"]
+CLIENTS = ["schema_registry", "kafka.sasl", "influxdb"]
 REFUSED = (BrokerError, Postponed, Unavailable)
 
 

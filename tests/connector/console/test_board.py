@@ -110,7 +110,7 @@ def test_a_query_that_hangs_is_told_and_not_blamed_on_the_worker(room):
     room.wait(10)
     banners = []
 
-    def hang(*_):
+    def hang(*_, **_options):
         for _ in range(12):
             room.world.now += 5
             room.world.turn(room.worker)

@@ -142,7 +142,12 @@ def test_a_summary_reads_whole_steps_under_a_limit_of_less_than_one_step(core):
 
 
 def written_config(folder, config):
-    stream = {"topic": "t", "variables": ["a", "b"], "method": "paper", "phase1": {"samples": 100}}
+    stream = {
+        "topic": "t",
+        "variables": ["a", "b"],
+        "chart": {"method": "paper", "arl": 200},
+        "phase1": {"samples": 100},
+    }
     document = {"influxdb": {"url": config.url, "bucket": "db"}, "streams": {"line": stream}}
     path = folder / "plant.yaml"
     path.write_text(yaml.safe_dump(document))
