@@ -12,6 +12,7 @@ import structlog
 from driftline import core
 
 from ..broker.client import Partition, Record
+from ..broker.topic_ids import best_id, same_topic
 from ..errors import UserError
 from ..files.baselines import from_plain
 from ..state import chunks, records
@@ -144,11 +145,11 @@ class Follower:
         client = self._topic.client
         name = self._topic.name
         found = client.topics([name]).get(name)
-        if found is None or found.id != self._topic_id:
+        if found is None or not same_topic(found.id, self._topic_id):
             self._forget()
         if found is None:
             raise UserError(f"There is no state topic {name}: no worker of this group has run.")
-        self._topic_id = found.id
+        self._topic_id = best_id(found.id, self._topic_id)
         homes = [Partition(name, n) for n in range(1, min(found.partitions, records.PARTITIONS))]
         bounds = client.bounds(homes)
         starts = {p: max(first, self._positions.get(p, 0)) for p, (first, _) in bounds.items()}
@@ -159,6 +160,7 @@ class Follower:
         self._read_long_sections()
 
     def _forget(self) -> None:
+        self._topic_id = ""
         self.streams.clear()
         self.saved_at.clear()
         self._progress.clear()
