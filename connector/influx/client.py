@@ -30,6 +30,7 @@ log = structlog.get_logger()
 _STATUS_PATHS = ("/debug/vars", "/ready")
 _STARTED = re.compile(rb'"started": *"([^"]+)"')
 _NO_ANSWER = (HTTPError, OSError, UserError, ValueError)
+_TLS_FAILED = 0  # the status that influxdb-client reports for it
 _LINE_PROTOCOL = "text/plain; charset=utf-8"
 _FORM = "application/x-www-form-urlencoded"  # the one type that every version takes for a query
 _PASSWORD_REMEDY = (
@@ -99,8 +100,8 @@ class InfluxSink:
         except msgspec.DecodeError:
             return None
         except ApiException as error:
-            if error.status == 429 or error.status >= 500:
-                raise failure(_answer(error), b"", self._scrubbed) from None
+            if error.status in (_TLS_FAILED, 429) or error.status >= 500:
+                raise self._failure(error, b"") from None
             return None
         except _NO_ANSWER as error:
             raise self._no_answer(error) from None
@@ -200,13 +201,18 @@ class InfluxSink:
             response = self._request("POST", path, query, body)
             return response if path == "/query" else [response.data]
         except ApiException as error:
-            raise failure(_answer(error), body, self._scrubbed) from None
+            raise self._failure(error, body) from None
         except _NO_ANSWER as error:
             if isinstance(error, NewConnectionError):
                 self._restarts.note_unreachable()
             raise self._no_answer(error) from None
 
-    def _no_answer(self, error: Exception) -> Unavailable:
+    def _failure(self, error: ApiException, body: bytes) -> Refused | Unavailable:
+        if error.status == _TLS_FAILED:
+            return self._no_answer(error.reason.replace("\n", ": "))
+        return failure(_answer(error), body, self._scrubbed)
+
+    def _no_answer(self, error: Exception | str) -> Unavailable:
         reason = self._scrubbed(f"no answer from {self._config.url}: {error}")
         return Unavailable(reason + strictness_advice(error, "influxdb"))
 
