@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from ..influx.lines import event_line, point_lines
+from ..influx.lines import event_lines, point_lines
 from ..stream.output import Charted, Output
 from ..stream.stretch import CYCLE
 from .messages import Message
@@ -76,7 +76,7 @@ class Results:
         """The lines that the worker would write to InfluxDB, each with its newline."""
         lines = list(point_lines(self._output.charted)) if points else []
         if events:
-            lines += [event_line(*timed) for timed in self._output.events]
+            lines += event_lines(self._output.events)
         return b"\n".join([*lines, b""])
 
 
