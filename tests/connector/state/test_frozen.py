@@ -152,7 +152,9 @@ def assert_kept(stored, read):
 @pytest.mark.parametrize("kind", RECORDS)
 def test_every_field_of_each_kind_of_record_is_read(kind):
     samples = [frozen(path.name) for path in FROZEN.iterdir()]
-    stored = [one for saved in samples for one in saved["records"] + saved.get("outcomes", [])]
+    stored = [
+        one for saved in samples for part in ("records", "outcomes") for one in saved.get(part, [])
+    ]
     values = [base64.b64decode(value) for _, key, value in stored if key.startswith(f"{kind}/")]
     assert values
     for raw in values:
