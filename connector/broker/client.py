@@ -7,6 +7,14 @@ import msgspec
 
 _RECORD_OVERHEAD = 32  # bytes at most, for its lengths, offset and time
 
+Headers = Sequence[tuple[str, bytes | None]] | None
+
+
+class HeaderSource(Protocol):
+    """A message of confluent-kafka. To ask it for its headers takes time, and few streams must."""
+
+    def headers(self) -> Headers: ...
+
 
 class Partition(NamedTuple):
     topic: str
@@ -23,7 +31,15 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     timestamp: int  # milliseconds
     key: bytes | None
     value: bytes | None
-    headers: Sequence[tuple[str, bytes | None]] | None = None
+    headers: Headers | HeaderSource = None  # read them with `header_of`
+
+
+def header_of(record: Record, name: str) -> bytes | None:
+    """The value of a header. This is no method, as kafka-python's own records serve as `Record`."""
+    headers = record.headers
+    if headers is not None and not isinstance(headers, Sequence):
+        headers = headers.headers()
+    return dict(headers).get(name) if headers else None
 
 
 class Message(NamedTuple):

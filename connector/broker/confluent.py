@@ -62,7 +62,7 @@ class _Reading:
         ends = {}
         for m in messages:
             if (error := m.error()) is None:
-                record = Record(m.offset(), m.timestamp()[1], m.key(), m.value(), m.headers())
+                record = Record(m.offset(), m.timestamp()[1], m.key(), m.value(), m)
                 found.setdefault((m.topic(), m.partition()), []).append(record)
             elif error.code() == KafkaError._PARTITION_EOF:  # it is past any transaction markers
                 ends[Partition(m.topic(), m.partition())] = m.offset()
