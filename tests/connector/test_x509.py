@@ -70,11 +70,10 @@ def write_to_influxdb(url, **keys):
 
 
 ASK = {"schema_registry": ask_registry, "kafka.sasl": ask_for_token, "influxdb": write_to_influxdb}
-CLIENTS = ["schema_registry", "kafka.sasl", "influxdb"]
 REFUSED = (BrokerError, Postponed, Unavailable)
 
 
-@pytest.mark.parametrize("section", CLIENTS)
+@pytest.mark.parametrize("section", ASK)
 def test_the_refusal_names_a_key_that_lifts_the_strict_checks_and_no_others(section, pem, port):
     ask, url = ASK[section], f"https://127.0.0.1:{port}"
     with pytest.raises(REFUSED, match=f"Authority Key Identifier.*`{section}.lenient_x509: true`"):
