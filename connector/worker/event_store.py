@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from ..broker.client import Message
-from ..influx.lines import event_line
+from ..influx.lines import event_line, event_lines
 from ..influx.writer import Writer
 from ..state.control import Control
 from ..stream.events import StreamEvent, TimedEvent
@@ -31,7 +31,7 @@ class EventStore:
 
     def put(self, events: Sequence[TimedEvent]) -> None:
         """Give the writer events that Kafka has."""
-        lines = [event_line(*timed) for timed in events]
+        lines = event_lines(events)
         self._put(lines, [event.id for event, _ in events if _needs_reminder(event)])
 
     def put_left_over(self) -> None:
