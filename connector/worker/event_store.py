@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from ..broker.client import Message
-from ..influx.lines import event_line, event_lines
+from ..influx.lines import event_lines
 from ..influx.writer import Writer
 from ..state.control import Control
 from ..stream.events import StreamEvent, TimedEvent
@@ -24,8 +24,8 @@ class EventStore:
     def reminders(self, events: Sequence[TimedEvent]) -> list[Message]:
         """The records to commit with these events."""
         return [
-            self._control.unstored_event(event.id, event_line(event, time))
-            for event, time in events
+            self._control.unstored_event(event.id, line)
+            for (event, _), line in zip(events, event_lines(events), strict=True)
             if _needs_reminder(event)
         ]
 
