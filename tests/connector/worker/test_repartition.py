@@ -2,16 +2,18 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 import pytest
 
-from driftline.connector.broker import memory
 from driftline.connector.broker.client import Partition, Record
+from driftline.connector.broker.memory import MemoryBroker
 from driftline.connector.history.sources.kafka import entry_partitions, routed_batches
 from driftline.connector.routing import merge
 from driftline.connector.routing.repartition import Forwarded, ForwardedRouter
 from driftline.connector.stream.output import Output
+from tests import simulation
 from tests.connector.worker.test_crashes import run_until_crash
 from tests.simulation import World, faulty
 
@@ -25,15 +27,16 @@ YEAR = 365 * 86_400_000
 class KafkaClock:
     milliseconds: int = 0
 
-    def time_ns(self):
-        return self.milliseconds * 10**6
+    def seconds(self):
+        return self.milliseconds / 1000
 
 
 @pytest.fixture(autouse=True)
 def kafka_clock(monkeypatch):
     """Buffers are small here, so that a backlog is many times their size."""
     monkeypatch.setattr(merge, "_MOST_BUFFERED", 1000)
-    monkeypatch.setattr(memory, "time", clock := KafkaClock())
+    clock = KafkaClock()
+    monkeypatch.setattr(simulation, "MemoryBroker", partial(MemoryBroker, clock=clock.seconds))
     return clock
 
 
