@@ -86,16 +86,17 @@ def run_script(script, folder, environment):
 
 
 def test_the_tutorial(stack, tmp_path):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs/tutorial.md").read_text()
+    blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     (tmp_path / ".venv").symlink_to(Path(DRIFTLINE).parents[1])
     with Kafka(tmp_path / "kafka") as broker, InfluxDB(tmp_path / "influx") as influx:
         addresses = {"KAFKA_BOOTSTRAP": broker.address, "INFLUX_URL": influx.url}
-        addresses["CONSOLE_PORT"] = str(free_port())
+        addresses |= {"CONSOLE_PORT": str(free_port()), "HOOK_PORT": str(free_port())}
         out, err = run_script("".join(blocks), tmp_path, os.environ | addresses)
         events = query(influx.url, "spc", "SELECT * FROM driftline_event")
-    assert re.search(r"T06:28:\S+ mould out of control: cavity is", err)
+    assert re.search(r"```text\n(.*?)```", page, re.DOTALL)[1] in err
     assert "makes a sound baseline" in out
     assert '"name":"mould","state":"alarm"' in out
     assert [(event["kind"], event["suspects"]) for event in events] == [("raised", "nozzle")]
-    assert list((tmp_path / "build/tutorial/dashboards").glob("*.tick"))
+    assert "Received: mould out of control: nozzle" in out

@@ -1,4 +1,4 @@
-"""The tutorial's simulated files, and its second example."""
+"""The manual's simulated files, and its examples of prices and of a press."""
 
 import csv
 import re
@@ -28,7 +28,7 @@ def test_each_file_is_what_its_simulation_gives(name):
 
 
 def test_the_documented_command_gives_the_documented_events(cli, tmp_path, monkeypatch):
-    page = (ROOT / "docs/tutorial.md").read_text()
+    page = (ROOT / "docs/charts.md").read_text()
     command, *documented = re.search(r"```console\n(.*?)```", page, re.DOTALL)[1].splitlines()
     (tmp_path / "configs").symlink_to(ROOT / "configs")
     monkeypatch.chdir(tmp_path)
