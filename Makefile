@@ -27,7 +27,7 @@ QUICK_TESTS := tests/core tests/test_released.py tests/test_docstrings.py \
 UNCOMPILED_TESTS := $(patsubst %,tests/core/test_%.py,plain_versions safety paper arl) \
 	--deselect tests/core/test_paper.py::test_the_four_simulated_scenarios
 
-.PHONY: help demo demo-kafka test test-quick test-uncompiled lint bench stack-up stack-down
+.PHONY: help demo demo-kafka test test-quick test-uncompiled lint docs reference bench stack-up stack-down
 .PHONY: install-dev kernels check-python
 .NOTPARALLEL:
 
@@ -57,11 +57,17 @@ lint: $(INSTALLED_DEV) ## Run ruff, deno lint, mypy, the import rules and the co
 	@mkdir -p build/typing/driftline
 	@ln -sfn ../../../core build/typing/driftline/core
 	@ln -sfn ../../../connector build/typing/driftline/connector
-	MYPYPATH=build/typing $(BIN)/mypy --strict -p driftline
-	$(BIN)/mypy --strict scripts
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p driftline -p scripts
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint docker/Dockerfile
 	$(BIN)/kubernetes-validate --strict docker/kubernetes.yaml
+
+docs: $(INSTALLED_DEV) ## Build the manual as a site in build/docs; a broken link is an error
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo 'To read and search it, run $(BIN)/mkdocs serve and open the address that it prints.'
+
+reference: $(INSTALLED) ## Renew the manual's reference and the JSON Schemas from the code
+	$(BIN)/python -m scripts.reference
 
 bench: $(INSTALLED_DEV) stack-up ## Run the benchmarks; ARGS names some
 	$(BIN)/python -m benchmarks $(ARGS)

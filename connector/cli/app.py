@@ -13,6 +13,23 @@ from typer import Argument, Option
 
 from ..errors import Fatal, UserError
 from ..version import version
+from .common_options import (
+    CONSOLE_PORT,
+    INCIDENTS_HELP,
+    AlarmId,
+    By,
+    ConfigPath,
+    ConsolePort,
+    Files,
+    Measurement,
+    Note,
+    Report,
+    Service,
+    Since,
+    StreamName,
+    Streams,
+    Until,
+)
 from .options import StrictCommand
 
 app = typer.Typer(
@@ -21,26 +38,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML file, or a folder of them.")]
-_HISTORY = "The history: files, folders or archives."
-Files = Annotated[list[Path] | None, Argument(metavar="[FILE]...", help=_HISTORY)]
-Service = Annotated[Literal["kafka", "influxdb"] | None, Option("--from", help="In place of FILE.")]
-Since = Annotated[str | None, Option(help="A time, or an age such as 7d.")]
-Until = Annotated[str | None, Option(help="A time, or an age.")]
-Measurement = Annotated[str | None, Option(help="Where InfluxDB has the raw values.")]
-_INCIDENTS = "A table of incidents, with the columns start and end, and perhaps stream and note."
-Report = Annotated[Path | None, Option(metavar="OUT.html", help="Write a report to this page.")]
-Streams = Annotated[str, Option(help="A stream, or a pattern such as 'mould/*'.")]
-Note = Annotated[str, Option(help="What you found or did. It goes into the event.")]
-By = Annotated[str | None, Option(help="Who you are. Left out: your login name.")]
-AlarmId = Annotated[
-    str | None,
-    Option("--alarm", metavar="ID", help="The alarm that you saw. Left out: the one open now."),
-]
-_CONSOLE_PORT = 8780
-ConsolePort = Annotated[int, Option(min=0, max=65_535, help="The console's; 0 is any free one.")]
-StreamName = Annotated[str | None, Option(help="Which stream, if the config has several.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,7 +57,11 @@ def _options(
 
 @app.command()
 def run(config: ConfigPath) -> None:
-    """Run the worker, until SIGTERM or Ctrl-C."""
+    """Run a worker, which charts the streams live.
+
+    It reads Kafka, writes points to InfluxDB and publishes events. On SIGTERM or Ctrl-C it saves
+    its work and exits with 0.
+    """
     from .run import run_worker
 
     run_worker(config)
@@ -70,11 +71,11 @@ def run(config: ConfigPath) -> None:
 def pipe(
     config: ConfigPath,
     state: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep the state here, for the next start.")
+        Path | None, Option(metavar="FILE", help="Save the state here, to go on after a restart.")
     ] = None,
-    echo: Annotated[bool, Option(help="Pass the input on, before its points and events.")] = True,
+    echo: Annotated[bool, Option(help="Also copy the input to the output.")] = True,
 ) -> None:
-    """Chart line protocol from stdin to stdout, as a processor of Telegraf."""
+    """Chart line protocol from stdin to stdout, inside Telegraf and without Kafka."""
     from .pipe import run_pipe
 
     run_pipe(config, state, echo)
@@ -83,18 +84,29 @@ def pipe(
 @app.command()
 def init(
     sources: Annotated[
-        list[str], Argument(metavar="TOPIC_OR_FILE...", help="A topic, or files or folders.")
+        list[str],
+        Argument(metavar="TOPIC_OR_FILE...", help="A Kafka topic, or exported files or folders."),
     ],
-    out: Annotated[Path, Option(help="The config to write.")] = Path("driftline.yaml"),
+    out: Annotated[Path, Option(metavar="CONFIG", help="The config to write.")] = Path(
+        "driftline.yaml"
+    ),
     kafka: Annotated[
-        str | None, Option(envvar="KAFKA_BOOTSTRAP", help="A broker. Left out: 127.0.0.1:9092.")
+        str | None,
+        Option(
+            envvar="KAFKA_BOOTSTRAP",
+            metavar="HOST:PORT",
+            help="The broker. By default, $KAFKA_BOOTSTRAP or 127.0.0.1:9092.",
+        ),
     ] = None,
-    schema_registry: Annotated[str | None, Option(help="Its URL, for Avro.")] = None,
+    schema_registry: Annotated[
+        str | None, Option(metavar="URL", help="The schema registry, for a topic in Avro.")
+    ] = None,
     like: Annotated[
-        Path | None, Option(help="Connect as this config does, with its TLS and SASL.")
+        Path | None,
+        Option(metavar="CONFIG", help="Connect as this config does, with its TLS and SASL."),
     ] = None,
 ) -> None:
-    """Write a first config, from a sample of a topic or a file."""
+    """Write a first config from a sample of your data, with the method that suits it."""
     from .init import init_config
 
     init_config(sources, out, kafka, schema_registry, like)
@@ -104,7 +116,12 @@ def init(
 def check(
     config: ConfigPath,
     connect: Annotated[
-        bool, Option("--connect", help="Try the services, and decode recent messages.")
+        bool,
+        Option(
+            "--connect",
+            help="Also try the services, show what recent messages decode to, and say what the "
+            "config would do to each stream.",
+        ),
     ] = False,
 ) -> None:
     """Check a config, and list everything that is wrong with it."""
@@ -116,7 +133,9 @@ def check(
 @app.command()
 def fit(
     config: ConfigPath,
-    out: Annotated[Path, Option(help="The baseline file to write. With --all, a folder.")],
+    out: Annotated[
+        Path, Option(metavar="PATH", help="The baseline file to write, or with --all a folder.")
+    ],
     files: Files = None,
     stream: StreamName = None,
     every_stream: Annotated[
@@ -130,14 +149,14 @@ def fit(
         list[str] | None, Option(metavar="FROM/TO", help="Leave out this period. Repeat for more.")
     ] = None,
     incidents: Annotated[
-        Path | None, Option(metavar="FILE", help=f"{_INCIDENTS} They are left out.")
+        Path | None, Option(metavar="FILE", help=f"{INCIDENTS_HELP} They are left out.")
     ] = None,
     exclude_outliers: Annotated[
         bool, Option("--exclude-outliers", help="Leave out the rows that are out of control.")
     ] = False,
     report: Report = None,
 ) -> None:
-    """Learn a baseline (Phase I) from a history."""
+    """Learn what is normal from past data, and save that as a baseline file."""
     from .fit import LeftOut, fit_history
     from .history_choice import HistoryChoice
 
@@ -160,10 +179,12 @@ def replay(
     since: Since = None,
     until: Until = None,
     measurement: Measurement = None,
-    alarms: Annotated[Path | None, Option(help="Write the events here, as JSON Lines.")] = None,
+    alarms: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the events to this file, as JSON Lines.")
+    ] = None,
     report: Report = None,
 ) -> None:
-    """Run both phases on a history, and print the points as CSV."""
+    """Chart past data as a worker would have, and print the points as CSV."""
     from .history_choice import HistoryChoice
     from .replay import replay_file
 
@@ -174,7 +195,7 @@ def replay(
 @app.command()
 def evaluate(
     config: ConfigPath,
-    incidents: Annotated[Path, Option(metavar="FILE", help=_INCIDENTS)],
+    incidents: Annotated[Path, Option(metavar="FILE", help=INCIDENTS_HELP)],
     files: Files = None,
     stream: StreamName = None,
     service: Service = None,
@@ -183,14 +204,28 @@ def evaluate(
     measurement: Measurement = None,
     tries: Annotated[
         list[str] | None,
-        Option("--try", metavar="KEY=VALUE", help="Compare with this change. Repeat for more."),
+        Option(
+            "--try",
+            metavar="KEY=VALUE",
+            help="Also evaluate the config with this change, such as chart.method=adaptive. "
+            "Repeat it for more.",
+        ),
     ] = None,
     lead: Annotated[
         str | None,
-        Option(help="How early an alarm may be and still catch an incident: samples, or a time."),
+        Option(
+            metavar="LENGTH",
+            help="How early an alarm may come and still catch an incident, as samples or a "
+            "duration. By default it is 60 samples.",
+        ),
     ] = None,
     aftermath: Annotated[
-        str | None, Option(help="How long after an incident is not yet normal: samples, or a time.")
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="How long the process may take to recover from an incident, before alarms "
+            "count as false again. By default it is 60 samples, or 1 cycle.",
+        ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
     report: Report = None,
@@ -217,9 +252,13 @@ def evaluate(
 def summary(
     config: ConfigPath,
     out: Annotated[Path, Option(metavar="OUT.html", help="The page to write.")],
-    since: Annotated[str, Option(help="A time, or an age.")] = "7d",
+    since: Annotated[
+        str, Option(metavar="WHEN", help="The period's start, as a time or an age.")
+    ] = "7d",
     until: Until = None,
-    stream: Annotated[str | None, Option(help="Only these, such as 'mould/*'.")] = None,
+    stream: Annotated[
+        str | None, Option(help="Only the streams that match, such as 'mould/*'.")
+    ] = None,
 ) -> None:
     """Write a page on a period's alarms, for a meeting, from what the workers have stored."""
     from .summary import write_summary
@@ -231,7 +270,7 @@ def summary(
 def ack(
     config: ConfigPath, stream: Streams, note: Note = "", by: By = None, alarm: AlarmId = None
 ) -> None:
-    """Mark a stream's open alarm as seen."""
+    """Acknowledge a stream's open alarm: mark it as seen. It stays open."""
     from .operate import operate
 
     operate(config, "ack", stream, by, note, alarm_id=alarm)
@@ -241,11 +280,11 @@ def ack(
 def shelve(
     config: ConfigPath,
     stream: Streams,
-    duration: Annotated[str, Option("--for", help="How long, such as 2h.")],
+    duration: Annotated[str, Option("--for", help="How long, such as 2h. At most 90 days.")],
     note: Note = "",
     by: By = None,
 ) -> None:
-    """Hold back a stream's alarms for a time. Its chart goes on."""
+    """Hold back a stream's alarms for a time. It is still charted."""
     from .operate import operate
 
     operate(config, "shelve", stream, by, note, duration)
@@ -253,7 +292,7 @@ def shelve(
 
 @app.command()
 def unshelve(config: ConfigPath, stream: Streams, note: Note = "", by: By = None) -> None:
-    """End a shelf early."""
+    """Let a shelved stream raise alarms again, before its time is up."""
     from .operate import operate
 
     operate(config, "unshelve", stream, by, note)
@@ -276,10 +315,12 @@ app.add_typer(state, name="state")
 @state.command()
 def show(
     config: ConfigPath,
-    stream: Annotated[str | None, Option(help="Only this one, with its baseline.")] = None,
-    out: Annotated[Path | None, Option(help="Export its learned baseline to this file.")] = None,
+    stream: Annotated[str | None, Option(help="Show only this stream, with its baseline.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Export that stream's baseline to this file.")
+    ] = None,
 ) -> None:
-    """Show each stream's phase, alarm and offset."""
+    """Show each stream's phase, its alarm, and how far it has read its topic."""
     from .state import show_state
 
     show_state(config, stream, out)
@@ -288,9 +329,14 @@ def show(
 @state.command()
 def reset(
     config: ConfigPath,
-    stream: Annotated[str | None, Option(help="Left out: every stream.")] = None,
+    stream: Annotated[
+        str | None, Option(help="The stream to reset. Without it, every stream is reset.")
+    ] = None,
 ) -> None:
-    """Start a stream again, as after maintenance. Workers may keep running."""
+    """Delete a stream's saved state for good, so that it starts again.
+
+    Use it when the old normal no longer applies, as after maintenance. Workers may keep running.
+    """
     from .state import reset_state
 
     reset_state(config, stream)
@@ -299,9 +345,13 @@ def reset(
 @app.command()
 def dashboards(
     config: ConfigPath,
-    out: Annotated[Path, Option(help="The folder to write to.")],
+    out: Annotated[Path, Option(metavar="FOLDER", help="The folder to write to.")],
     look_back: Annotated[
-        str | None, Option(help="For InfluxDB 3 Core: how far back panels search, such as 2d.")
+        str | None,
+        Option(
+            metavar="DURATION",
+            help="How far back panels search, such as 2d. InfluxDB 3 Core needs this.",
+        ),
     ] = None,
 ) -> None:
     """Write dashboards for Chronograf and Grafana, and alert rules for Kapacitor."""
@@ -311,8 +361,10 @@ def dashboards(
 
 
 @app.command()
-def schema(kind: Annotated[Literal["config", "event"], Argument(help="config or event")]) -> None:
-    """Print a JSON Schema: of the config, for editors, or of events."""
+def schema(
+    kind: Annotated[Literal["config", "event"], Argument(help="Which schema to print.")],
+) -> None:
+    """Print the JSON Schema of the config, for editors, or of events, for consumers."""
     from .schemas import config_schema, event_schema
 
     print(json.dumps(config_schema() if kind == "config" else event_schema(), indent=1))
@@ -321,10 +373,10 @@ def schema(kind: Annotated[Literal["config", "event"], Argument(help="config or 
 @app.command()
 def console(
     config: ConfigPath,
-    port: ConsolePort = _CONSOLE_PORT,
+    port: ConsolePort = CONSOLE_PORT,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
 ) -> None:
-    """Serve the control room's page, until SIGTERM or Ctrl-C."""
+    """Serve the console, a web page on which operators see and answer alarms."""
     from .console import run_console
 
     run_console(config, host, port)
@@ -333,15 +385,20 @@ def console(
 @app.command()
 def notify(
     config: ConfigPath,
-    test: Annotated[bool, Option("--test", help="Send a sample to each route, and end.")] = False,
+    test: Annotated[
+        bool, Option("--test", help="Send a test message to each route, and exit.")
+    ] = False,
     port: Annotated[
         int | None,
         Option(
-            min=0, max=65_535, help="For health and metrics; 0 is off. Left out: http.port + 1."
+            min=0,
+            max=65_535,
+            help="The port for health checks and metrics, or 0 for none. "
+            "By default it is http.port + 1.",
         ),
     ] = None,
 ) -> None:
-    """Tell people and other systems of alarms, until SIGTERM or Ctrl-C."""
+    """Tell people and other systems of alarms, by the routes in the config's `notify`."""
     from .notify import run_notifier, send_samples
 
     if test:
@@ -352,11 +409,18 @@ def notify(
 
 @app.command()
 def demo(
-    kafka: Annotated[str | None, Option(help="Use this broker, not the in-process broker.")] = None,
-    influxdb: Annotated[str | None, Option(help="Write to database `spc` at this URL.")] = None,
+    kafka: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Use this real broker, and not one in memory.")
+    ] = None,
+    influxdb: Annotated[
+        str | None,
+        Option(metavar="URL", help="Write the points to the database `spc` of this InfluxDB."),
+    ] = None,
     report: Report = None,
-    console: Annotated[bool, Option("--console", help="Run live, in the console.")] = False,
-    port: ConsolePort = _CONSOLE_PORT,
+    console: Annotated[
+        bool, Option("--console", help="Run the lines live, and show the console.")
+    ] = False,
+    port: ConsolePort = CONSOLE_PORT,
 ) -> None:
     """Simulate production lines with faults, and watch the worker find them."""
     if console and (kafka or influxdb or report):
@@ -375,9 +439,12 @@ def demo(
 def simulate(
     config: ConfigPath,
     rate: Annotated[float, Option(min=0.01, help="Samples a second for each stream.")] = 10,
-    samples: Annotated[int | None, Option(min=1, help="Stop after this many.")] = None,
+    samples: Annotated[int | None, Option(min=1, help="Stop after this many samples.")] = None,
 ) -> None:
-    """Publish simulated samples, with faults, to the topics of a trial config."""
+    """Publish simulated samples, with faults, to the topics of a trial config.
+
+    Each stream needs the tag `data: simulated`, and a baseline file or a full `target`.
+    """
     from ..demo.publish import publish_simulated
 
     publish_simulated(config, rate, samples)

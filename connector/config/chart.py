@@ -31,15 +31,26 @@ else:  # so that a new method or chart needs no change here
 
 class Target(Section):
     mean: list[float] | None = Field(
-        default=None, validation_alias=AliasChoices("mean", "mu"), description="μ, by variable."
+        default=None,
+        validation_alias=AliasChoices("mean", "mu"),
+        description="The target of each variable, μ. It may also be written `mu`. To set only "
+        "some, give those variables their own `target`.",
     )
     covariance: Matrix | None = Field(
-        default=None, validation_alias=AliasChoices("covariance", "V"), description="V, as rows."
+        default=None,
+        validation_alias=AliasChoices("covariance", "V"),
+        description="The covariance matrix V, as a list of rows. It may also be written `V`. It "
+        "may be semi-definite, except with `method: paper`.",
     )
     std: list[Annotated[float, Field(ge=0)]] | None = Field(
-        default=None, description="Standard deviations, in place of the covariance."
+        default=None,
+        description="The standard deviation of each variable, in place of `covariance`.",
     )
-    correlation: Matrix | None = Field(default=None, description="Goes with std. Left out: none.")
+    correlation: Matrix | None = Field(
+        default=None,
+        description="The correlation matrix that goes with `std`. Without it, the variables are "
+        "taken as uncorrelated.",
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -82,7 +93,11 @@ class Target(Section):
 
 class Phase1(Section):
     samples: int = Field(
-        default=2000, ge=11, le=1_000_000, description="How many samples to learn from."
+        default=2000,
+        ge=11,
+        le=1_000_000,
+        description="How many samples to learn from. With `cycle` it counts cycles, and the "
+        "default is 200.",
     )
 
 
@@ -133,51 +148,101 @@ def _variables(value: Any) -> list[str]:
 
 class Chart(Section):
     method: MethodName = Field(
-        default="calibrated", description="How the limits are set, and whether normal may move."
+        default="calibrated",
+        description="`calibrated` suits a process that is held at a target, and `adaptive` one "
+        "that moves by itself. `individuals` judges each part alone, and is the default with "
+        "`cycle`. `paper` is the published chart, with nothing added.",
     )
     given: Annotated[
         list[str], BeforeValidator(_variables, json_schema_input_type=list[str] | str)
-    ] = Field(default=[], description="Variables that explain the others, and are not watched.")
+    ] = Field(
+        default=[],
+        description="Variables that explain the others and are no fault themselves, such as the "
+        "load or the weather. They are not watched. `$time_of_day` and `$time_of_week` may be "
+        "given too. It needs `calibrated` or `adaptive`.",
+    )
     memory: Annotated[
         int | float | None, BeforeValidator(period, json_schema_input_type=int | str)
     ] = Field(
-        default=None, description="Samples, or time, that an adaptive normal takes to follow."
+        default=None,
+        description="With `adaptive`, how long normal takes to follow the process. By default "
+        "it is the length of Phase I.",
     )
     accept_after: Annotated[
         int | float | Literal["never"] | None,
         BeforeValidator(_period_or_never, json_schema_input_type=int | str),
     ] = Field(
         default=None,
-        description="Samples, or time, in alarm before it is the new normal, or never.",
+        description="With `adaptive`, how long an alarm stands before the new state is taken as "
+        "normal, or `never`. By default it is 2,500 samples.",
     )
     arl: float = Field(
-        default=10_000, gt=1, lt=1e12, description="Mean samples between false alarms."
+        default=10_000,
+        gt=1,
+        lt=1e12,
+        description="The average run length: the mean number of samples between false alarms "
+        "that you will accept.",
     )
     false_alarm_every: Annotated[Duration, Field(gt=0)] | None = Field(
-        default=None, description="Mean time between false alarms, in place of arl."
+        default=None,
+        description="In place of `arl`, the mean time between false alarms, such as `30d`.",
     )
-    width: float | None = Field(default=None, gt=0, description="c: LBF limits at ± c σ.")
+    width: float | None = Field(
+        default=None,
+        gt=0,
+        description="In place of `arl`, sets the `lbf` chart's limits by hand, at this many "
+        "standard deviations from its centre.",
+    )
     charts: list[ChartName] = Field(
-        default=list(CHARTS), min_length=1, description="Which can raise an alarm."
+        default=list(CHARTS),
+        min_length=1,
+        description="The charts that can raise an alarm. `level` sees a lasting shift, `spread` "
+        "a change in noise, and `lbf`, the log Bayes factor, a process that has left its "
+        "target.",
     )
     smoothing: float = Field(
-        default=0.05, gt=0, le=1, description="λ, the weight of the newest sample."
+        default=0.05,
+        gt=0,
+        le=1,
+        description="λ, the weight of the newest sample. The charts remember about 1/λ samples, "
+        "so a smaller value sees smaller and slower changes.",
     )
     discount: float | None = Field(
-        default=None, gt=0, le=1, description="δ. Left out: the best forecast."
+        default=None,
+        gt=0,
+        le=1,
+        description="δ, the share of its past that the forecast keeps at each sample. By "
+        "default it is the value that best forecasts Phase I.",
     )
     difference: Annotated[bool | Literal["auto"] | list[str], BeforeValidator(_difference)] = Field(
-        default=False, description="Chart the change from sample to sample, for these variables."
+        default=False,
+        description="Charts the change from one sample to the next, for variables that wander "
+        "and have no target. Give `true` for all, a list of them, or `auto` to let the fit "
+        "choose. Their level is then not watched, and `target` describes their changes.",
     )
     min_duration: Annotated[
         int | float, BeforeValidator(_samples_or_seconds, json_schema_input_type=int | str)
-    ] = Field(default=1, description="Samples, or time, out of limits before an alarm is raised.")
-    exclude_outliers: bool = Field(
-        default=False, description="Leave the history's out-of-control rows out of Phase I."
+    ] = Field(
+        default=1,
+        description="How long the score must stay above its limit before an alarm is raised.",
     )
-    track_covariance: bool = Field(default=False, description="Keep updating S in Phase II.")
-    track_level: bool = Field(default=True, description="Keep updating m in Phase II.")
-    seed: int = Field(default=0, ge=0, description="Of the simulation that sets the limits.")
+    exclude_outliers: bool = Field(
+        default=False,
+        description="Leaves the samples of Phase I that are out of control out of the baseline.",
+    )
+    track_covariance: bool = Field(
+        default=False,
+        description="Keeps updating the forecast's covariance, S, after Phase I. An `adaptive` "
+        "chart always does.",
+    )
+    track_level: bool = Field(
+        default=True,
+        description="Keeps updating the forecast's level, m, after Phase I. This does not move "
+        "the target.",
+    )
+    seed: int = Field(
+        default=0, ge=0, description="The random seed of the simulation that sets the limits."
+    )
 
     @property
     def traits(self) -> Method:

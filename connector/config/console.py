@@ -9,18 +9,24 @@ from .security import one_source
 
 
 class ConsoleConfig(Section):
-    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
-    password_file: File | None = Field(default=None, description="A file that holds it.")
+    password: SecretStr | None = Field(
+        default=None,
+        description="A password that every visitor is asked for. It is best given as `${NAME}`.",
+    )
+    password_file: File | None = Field(default=None, description="A file that holds the password.")
     user_header: str | None = Field(
         default=None,
         pattern=r"^[A-Za-z][A-Za-z0-9-]*$",
-        description="The header in which a proxy names the user, such as X-Forwarded-User.",
+        description="The header in which a proxy names the user who has logged in, such as "
+        "`X-Forwarded-User`.",
     )
     trusted_proxies: list[IPvAnyNetwork] = Field(
-        default=[], description="The addresses or networks from which that header is believed."
+        default=[], description="The addresses or networks from which `user_header` is believed."
     )
     urls: list[Annotated[str, AfterValidator(check_url)]] = Field(
-        default=[], description="Where browsers reach it, if that is by a name or through a proxy."
+        default=[],
+        description="The addresses at which browsers reach the console, if that is by a name or "
+        "through a proxy. Links in notifications lead to the first.",
     )
 
     @model_validator(mode="after")

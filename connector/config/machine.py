@@ -12,14 +12,25 @@ MOST_MODES = 200
 
 
 class CycleConfig(Section):
-    id: Text | None = Field(default=None, description="The field whose value names the cycle.")
-    while_: ExpressionText | None = Field(
-        default=None, alias="while", description="A condition that holds during a cycle."
+    id: Text | None = Field(
+        default=None,
+        description="The field that names the cycle, such as a shot counter. A cycle ends when "
+        "its value changes.",
     )
-    step: Text | None = Field(default=None, description="The field that names the cycle's phase.")
+    while_: ExpressionText | None = Field(
+        default=None,
+        alias="while",
+        description="A condition that is true during a cycle, such as `clamp > 0`.",
+    )
+    step: Text | None = Field(
+        default=None,
+        description="The field that names the step, such as fill or hold. Each step is compared "
+        "with the same step of other cycles.",
+    )
     longest: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None,
-        description="A cycle is broken off after this long. Left out: 10 times the longest lately.",
+        description="A cycle is broken off after this long. By default that is 10 times the "
+        "longest of the last 10 cycles.",
     )
 
     @model_validator(mode="after")

@@ -18,16 +18,37 @@ from .stream import StreamConfig
 
 
 class Config(Section):
-    kafka: KafkaConfig | None = Field(default=None, description="Needed by the worker.")
-    influxdb: InfluxConfig | None = Field(default=None, description="Needed by the worker.")
-    schema_registry: RegistryConfig | None = Field(default=None, description="For format avro.")
-    http: HttpConfig = Field(default_factory=HttpConfig, description="The worker's endpoints.")
-    console: ConsoleConfig = Field(default_factory=ConsoleConfig, description="Who may use it.")
+    kafka: KafkaConfig | None = Field(
+        default=None,
+        description="How to reach Kafka, and which topics to write. `fit` and `replay` of a "
+        "file do not need it.",
+    )
+    influxdb: InfluxConfig | None = Field(
+        default=None,
+        description="Where the worker stores points and events. `fit` and `replay` of a file do "
+        "not need it.",
+    )
+    schema_registry: RegistryConfig | None = Field(
+        default=None, description="The Confluent Schema Registry, for streams with `format: avro`."
+    )
+    http: HttpConfig = Field(
+        default_factory=HttpConfig,
+        description="Where the worker serves its health checks and metrics.",
+    )
+    console: ConsoleConfig = Field(
+        default_factory=ConsoleConfig,
+        description="Who may use the page that `driftline console` serves.",
+    )
     notify: dict[TagText, RouteConfig] = Field(
-        default={}, description="The routes of `driftline notify`, by name."
+        default={},
+        description="The routes of `driftline notify`, each under a name of your choice. A "
+        "route is one receiver and the events that it is told of.",
     )
     streams: dict[TagText, StreamConfig] = Field(
-        min_length=1, max_length=MOST_STREAMS, description="By name."
+        min_length=1,
+        max_length=MOST_STREAMS,
+        description="What to chart, each under a name of your choice. A stream is a set of "
+        "variables that are charted together.",
     )
 
     @model_validator(mode="after")

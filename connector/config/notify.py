@@ -86,27 +86,55 @@ class RouteConfig(Section):
 
     model_config = ConfigDict(hide_input_in_errors=True)
 
-    url: SecretStr | None = Field(default=None, description="A secret: best given as ${NAME}.")
-    url_file: File | None = Field(default=None, description="A file that holds the URL.")
-    format: Format = Field(default="webhook", description="apprise needs the `apprise` extra.")
-    severity: Literal["critical", "warning", "notice"] | None = Field(
-        default=None, description="The mildest severity to tell of. Left out: all."
+    url: SecretStr | None = Field(
+        default=None, description="Where to send. It is a secret, and is best given as `${NAME}`."
     )
-    streams: Patterns = Field(default=["*"], description="Names, or patterns such as press/*.")
+    url_file: File | None = Field(
+        default=None, description="A file that holds the URL. It is read at each delivery."
+    )
+    format: Format = Field(
+        default="webhook",
+        description="The kind of receiver. `apprise` reaches mail, Teams, Slack and others, and "
+        "needs `pip install 'driftline[apprise]'`. It takes its settings from the URL, so it "
+        "has no headers, token or TLS keys.",
+    )
+    severity: Literal["critical", "warning", "notice"] | None = Field(
+        default=None,
+        description="The mildest severity to send: `warning` also sends `critical`, and "
+        "`notice` sends all three. Without it, events that have no severity pass too.",
+    )
+    streams: Patterns = Field(
+        default=["*"],
+        description="The streams to tell of, by name or by a pattern such as `press/*`. An "
+        "entry's name chooses all the streams of its `split_by`.",
+    )
     tags: dict[Text, Patterns] = Field(
-        default={}, description="Only streams that have each of these tags, with such a value."
+        default={},
+        description="Tells only of streams that have each of these tags with one of its values, "
+        "such as `{hall: B, line: ['1', '2*']}`.",
     )
     unacknowledged_for: Annotated[Duration, Field(gt=0)] | None = Field(
-        default=None, description="Tell only of what nobody has acknowledged for this long."
+        default=None,
+        description="Makes the route an escalation: it is told only of what is still open, and "
+        "not acknowledged, after this long.",
     )
     headers: dict[HeaderName, HeaderValue] = Field(
-        default={}, description="Sent with each request. Their values are secrets."
+        default={},
+        description="HTTP headers to send with each request. Their values are treated as secrets.",
     )
-    token: HeaderValue | None = Field(default=None, description="Sent as a bearer token.")
-    token_file: File | None = Field(default=None, description="A file that holds the token.")
-    ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    token: HeaderValue | None = Field(
+        default=None, description="A token to send as `Authorization: Bearer`."
+    )
+    token_file: File | None = Field(
+        default=None, description="A file that holds the token. It is read at each delivery."
+    )
+    ca_file: File | None = Field(
+        default=None, description="The certificate authority to trust for https, as a PEM file."
+    )
     lenient_x509: LenientX509 = False
-    timeout: Annotated[Duration, Field(gt=0)] = Field(default=10, description="For one delivery.")
+    timeout: Annotated[Duration, Field(gt=0)] = Field(
+        default=10, description="How long one attempt to deliver may take."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -28,15 +28,24 @@ def one_source(section: Section, key: str) -> None:
 
 
 LenientX509 = Annotated[
-    bool, Field(description="Take certificates that only Python 3.13's strict checks refuse.")
+    bool,
+    Field(description="Accepts certificates that fail only the stricter checks of Python 3.13."),
 ]
 
 
 class Tls(Section):
-    ca_file: File | None = Field(default=None, description="Left out: the system's authorities.")
-    cert_file: File | None = Field(default=None, description="Our certificate, for mutual TLS.")
-    key_file: File | None = Field(default=None, description="Its private key.")
-    key_password: SecretStr | None = Field(default=None, description="If the key is encrypted.")
+    ca_file: File | None = Field(
+        default=None,
+        description="The certificate authority to trust, as a PEM file. By default the system's "
+        "are trusted.",
+    )
+    cert_file: File | None = Field(
+        default=None, description="Driftline's own certificate, for mutual TLS."
+    )
+    key_file: File | None = Field(default=None, description="The private key of that certificate.")
+    key_password: SecretStr | None = Field(
+        default=None, description="The password of that key, if it is encrypted."
+    )
     lenient_x509: LenientX509 = False
 
     @model_validator(mode="after")
@@ -77,22 +86,36 @@ _PASSWORD_KEYS = ("username", "password", "password_file")
 
 class Sasl(Section):
     mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
-        description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."
+        description="The way to log in: OAUTHBEARER for an OAuth client, or else PLAIN, "
+        "SCRAM-SHA-256 or SCRAM-SHA-512."
     )
-    username: Text | None = Field(default=None, description="The principal's name.")
-    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
-    password_file: File | None = Field(default=None, description="A file that holds it.")
+    username: Text | None = Field(default=None, description="The user, for PLAIN and SCRAM.")
+    password: SecretStr | None = Field(
+        default=None, description="That user's password. It is best given as `${NAME}`."
+    )
+    password_file: File | None = Field(default=None, description="A file that holds the password.")
     token_url: Annotated[str, AfterValidator(check_url)] | None = Field(
-        default=None, description="For OAUTHBEARER: the token endpoint."
+        default=None, description="For OAUTHBEARER, the address that issues tokens."
     )
     client_id: Text | None = Field(default=None, description="The OAuth client's name.")
-    client_secret: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
-    client_secret_file: File | None = Field(default=None, description="A file that holds it.")
-    scope: Text | None = Field(default=None, description="To ask for; several with spaces.")
-    extensions: Annotated[dict[str, str], AfterValidator(_extensions)] = Field(
-        default={}, description="Sent to the broker with the token, such as logicalCluster."
+    client_secret: SecretStr | None = Field(
+        default=None, description="That client's secret. It is best given as `${NAME}`."
     )
-    ca_file: File | None = Field(default=None, description="The authority to trust for token_url.")
+    client_secret_file: File | None = Field(
+        default=None, description="A file that holds the secret."
+    )
+    scope: Text | None = Field(
+        default=None, description="The OAuth scopes to ask for, with spaces between them."
+    )
+    extensions: Annotated[dict[str, str], AfterValidator(_extensions)] = Field(
+        default={},
+        description="Values to send to the broker with the token, such as Confluent Cloud's "
+        "`logicalCluster`.",
+    )
+    ca_file: File | None = Field(
+        default=None,
+        description="The certificate authority to trust for `token_url`, as a PEM file.",
+    )
     lenient_x509: LenientX509 = False
 
     @model_validator(mode="after")

@@ -40,40 +40,71 @@ class KafkaConfig(Section):
     bootstrap_servers: Annotated[
         list[str],
         BeforeValidator(_servers, json_schema_input_type=str | list[str]),
-        Field(min_length=1, description="The brokers, as host:port."),
+        Field(
+            min_length=1,
+            description="The brokers, as host:port. Give several with commas, or as a list.",
+        ),
     ]
     group_id: TagText = Field(
-        default="driftline", description="Workers with one group share the work."
+        default="driftline",
+        description="The consumer group. Workers in one group share the partitions between them.",
     )
-    alarm_topic: Topic = Field(default="driftline.alarms", description="Where events go.")
+    alarm_topic: Topic = Field(
+        default="driftline.alarms",
+        description="The topic for events. It is created if it is absent.",
+    )
     dead_letter_topic: Topic = Field(
-        default="driftline.dead-letters", description="Where unusable messages go, with the reason."
+        default="driftline.dead-letters",
+        description="The topic for messages that cannot be used, each with the reason. It is "
+        "created if it is absent.",
     )
     client: Literal["kafka-python", "confluent"] = Field(
-        default="kafka-python", description="confluent is faster, and needs the `fast` extra."
+        default="kafka-python",
+        description="The Kafka library to use. `confluent` is faster, and needs `pip install "
+        "'driftline[fast]'`.",
     )
-    state_topic: Topic | None = Field(default=None, description="Left out: GROUP_ID.state.")
+    state_topic: Topic | None = Field(
+        default=None,
+        description="The topic in which workers save each stream's state. By default it is "
+        "`GROUP_ID.state`. If you create it yourself, give it 16 partitions and "
+        "`cleanup.policy=compact`.",
+    )
     keep_displaced: Duration = Field(
-        default=7 * 86_400, description="How long state that the config no longer fits is kept."
+        default=7 * 86_400,
+        description="When a changed config makes a stream start again, its old state is kept "
+        "this long, so that you can take the change back.",
     )
     delivery: Literal["exactly_once", "at_least_once"] = Field(
-        default="exactly_once", description="The second is for brokers without transactions."
+        default="exactly_once",
+        description="`at_least_once` is for brokers without transactions. An event may then be "
+        "sent twice after a crash.",
     )
     tls: Annotated[
         Tls | None, BeforeValidator(_switch, json_schema_input_type=bool | Tls | None)
-    ] = Field(default=None, description="true, or the files to use.")
-    sasl: Sasl | None = Field(default=None, description="A password, or an OAuth client.")
+    ] = Field(
+        default=None,
+        description="Encrypts the connection. Give `true` to trust the system's certificate "
+        "authorities, or name your own files.",
+    )
+    sasl: Sasl | None = Field(
+        default=None, description="Logs in to the brokers with a password, or as an OAuth client."
+    )
     start_from: Literal["earliest", "latest"] = Field(
-        default="earliest", description="Where a new group starts reading."
+        default="earliest",
+        description="Whether a new consumer group starts at a topic's oldest message or after "
+        "its newest.",
     )
     replication_factor: int | None = Field(
         default=None,
         ge=1,
         le=32_767,
-        description="Of the topics that the worker creates. Left out: the broker's default.",
+        description="The number of copies of each topic that the worker creates. By default the "
+        "broker decides.",
     )
     topic_settings: TopicSettings = Field(
-        default_factory=TopicSettings, description="Kafka's settings for those topics."
+        default_factory=TopicSettings,
+        description="Settings for the topics that the worker creates, under Kafka's own names, "
+        "such as `all: {min.insync.replicas: 2}`. A topic that exists is never changed.",
     )
 
     @property
@@ -106,19 +137,36 @@ class KafkaConfig(Section):
 
 
 class InfluxConfig(Section):
-    url: Url = Field(description="Such as http://127.0.0.1:8086.")
-    bucket: Text = Field(description="On 1.x: database, or database/retention-policy.")
-    org: Text | None = Field(default=None, description="Needed by InfluxDB 2.")
-    token: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
+    url: Url = Field(description="The server's address, such as `http://127.0.0.1:8086`.")
+    bucket: Text = Field(
+        description="The bucket to write to. On InfluxDB 1.x, give `database` or "
+        "`database/retention-policy`."
+    )
+    org: Text | None = Field(default=None, description="The organization, which InfluxDB 2 needs.")
+    token: SecretStr | None = Field(
+        default=None, description="The API token. It is best given as `${NAME}`."
+    )
     token_file: File | None = Field(default=None, description="A file that holds the token.")
-    username: Text | None = Field(default=None, description="For 1.x, in place of a token.")
-    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
-    password_file: File | None = Field(default=None, description="A file that holds it.")
-    ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    username: Text | None = Field(
+        default=None, description="The user on InfluxDB 1.x, in place of a token."
+    )
+    password: SecretStr | None = Field(
+        default=None, description="That user's password. It is best given as `${NAME}`."
+    )
+    password_file: File | None = Field(default=None, description="A file that holds the password.")
+    ca_file: File | None = Field(
+        default=None, description="The certificate authority to trust for https, as a PEM file."
+    )
     lenient_x509: LenientX509 = False
-    timeout: Annotated[Duration, Field(gt=0)] = Field(default=30, description="For one write.")
+    timeout: Annotated[Duration, Field(gt=0)] = Field(
+        default=30, description="How long one write may take."
+    )
     buffer_mb: float = Field(
-        default=64, gt=0, description="Points to keep during an outage, before pausing."
+        default=64,
+        gt=0,
+        description="How many megabytes of unwritten points the worker keeps, as in an outage, "
+        "before it pauses reading. It also bounds the rate on InfluxDB 3, which acknowledges "
+        "writes once a second.",
     )
 
     @model_validator(mode="after")
@@ -157,17 +205,25 @@ class HttpConfig(Section):
         default=None,
         ge=1,
         le=65_535,
-        description="For /healthz, /readyz and /metrics. Left out: off.",
+        description="The port for `/healthz`, `/readyz` and `/metrics`. Without it they are not "
+        "served.",
     )
-    host: Text = Field(default="127.0.0.1", description="The address to listen on.")
+    host: Text = Field(
+        default="127.0.0.1",
+        description="The address to listen on. `0.0.0.0` lets other machines connect.",
+    )
 
 
 class RegistryConfig(Section):
-    url: Url = Field(description="Such as http://127.0.0.1:8081.")
-    username: Text | None = Field(default=None, description="For basic authentication.")
-    password: SecretStr | None = Field(default=None, description="Best given as ${NAME}.")
-    password_file: File | None = Field(default=None, description="A file that holds it.")
-    ca_file: File | None = Field(default=None, description="The authority to trust for https.")
+    url: Url = Field(description="The registry's address, such as `http://127.0.0.1:8081`.")
+    username: Text | None = Field(default=None, description="The user, for basic authentication.")
+    password: SecretStr | None = Field(
+        default=None, description="That user's password. It is best given as `${NAME}`."
+    )
+    password_file: File | None = Field(default=None, description="A file that holds the password.")
+    ca_file: File | None = Field(
+        default=None, description="The certificate authority to trust for https, as a PEM file."
+    )
     lenient_x509: LenientX509 = False
 
     def tls_context(self) -> ssl.SSLContext:

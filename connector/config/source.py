@@ -122,10 +122,18 @@ Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str
 
 
 class Assemble(Section):
-    interval: Annotated[Duration, Field(ge=0.001)] = Field(description="Between samples.")
-    lateness: Duration | None = Field(default=None, description="Left out: one interval.")
+    interval: Annotated[Duration, Field(ge=0.001)] = Field(
+        description="The time between samples. Each sample has every variable's latest value."
+    )
+    lateness: Duration | None = Field(
+        default=None,
+        description="How long a sample waits for late readings, by the readings' own times. By "
+        "default it is one interval.",
+    )
     hold: Duration | None = Field(
-        default=None, description="How long a value stands. Left out: 60 intervals."
+        default=None,
+        description="How long a value stands without a new reading, before it counts as "
+        "missing. By default it is 60 intervals.",
     )
 
     @model_validator(mode="after")
@@ -138,101 +146,188 @@ class Assemble(Section):
 
 class FileOptions(Section):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
-        default=None, description="Left out: detected."
+        default=None,
+        description="The text encoding, such as `cp1252`. Set it if names come out garbled.",
     )
-    decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="Left out: detected."
+    decimal: Literal["point", "comma"] | None = Field(default=None, description="The decimal mark.")
+    sheet: Text | None = Field(
+        default=None,
+        description="The sheet of a workbook. By default it is the one that has the stream's "
+        "columns.",
     )
-    sheet: Text | None = Field(default=None, description="Left out: the one with the columns.")
     delimiter: Literal[",", ";", "\t", "|", " "] | None = Field(
-        default=None, description="Tried first. A space is any white space. Left out: detected."
+        default=None,
+        description="The character between columns, where a space means any white space. Others "
+        "are tried if this one does not give the stream's columns.",
     )
     header: Annotated[int, Field(ge=0)] | None = Field(
-        default=None, description="The line with the names, or 0. Tried first. Left out: detected."
+        default=None,
+        description="The number of the line that has the column names, or 0 if there is none. "
+        "Other lines are tried if this one lacks the stream's columns.",
     )
     layout: Literal["wide", "long", "paired"] | None = Field(
         default=None,
-        description="A column for each tag, a row for each value, or a time beside each tag.",
+        description="`wide` has a column for each tag, `long` a row for each reading, and "
+        "`paired` a column of times beside each tag.",
     )
     units: dict[Text, Text] = Field(
-        default={}, description="For a variable, the unit that follows its numbers, such as °C."
+        default={},
+        description="The unit that follows a variable's numbers, such as `{oil: °C}` for `21.5 "
+        "°C`. Multiples are converted, as `1.2 kW` is to `W`, and `short` reads Grafana's `1.2 "
+        "K` as 1200. A row with any other unit is rejected.",
     )
 
 
 class Source(Section):
     topic_pattern: Annotated[Text, AfterValidator(_pattern)] | None = Field(
-        default=None, description="In place of topic: a regular expression for whole names."
+        default=None,
+        description="In place of `topic`, a regular expression that matches the whole names of "
+        "several topics.",
     )
     topic: Topic | None = Field(
-        default=None, validate_default=True, description="The topic that has the measurements."
+        default=None,
+        validate_default=True,
+        description="The Kafka topic that has the measurements. If it does not exist yet, the "
+        "worker waits for it.",
     )
-    repartition: bool = Field(default=False, description="Its tags come on several partitions.")
+    repartition: bool = Field(
+        default=False,
+        description="Set this if one stream's tags come on several partitions. The worker then "
+        "brings them together through a topic of its own.",
+    )
     variables: Annotated[
         dict[Text, PathOrVariable], BeforeValidator(_variables, json_schema_input_type=_VARIABLES)
     ] = Field(
-        min_length=1, max_length=MOST_VARIABLES, description="The fields to monitor together."
+        min_length=1,
+        max_length=MOST_VARIABLES,
+        description="The measurements to chart together. Give a list of fields, or map each "
+        "name to a path, as in `nozzle: data.zones[0].temp`, or to a variable's own keys.",
     )
     format: Annotated[str, AfterValidator(_known_format)] = Field(
         default="json",
-        description="How messages are decoded.",
+        description="The format of the messages. Those that send tags separately also need "
+        "`assemble`.",
         json_schema_extra={"enum": [*NAMES]},
     )
-    records: Text | None = Field(default=None, description="The path of a list of records.")
-    tag_name: Text = Field(default=KEY, description="For single_tag: what names the tag.")
-    tag_value: Text = Field(default="value", description="For single_tag: its value.")
-    tag_quality: Text | None = Field(default=None, description="For single_tag: its quality.")
+    records: Text | None = Field(
+        default=None,
+        description="The path to the record, or the list of records, inside a message, such as "
+        "`after` for Debezium.",
+    )
+    tag_name: Text = Field(
+        default=KEY,
+        description="With `single_tag`, the field that names the tag. `$key` is the message's "
+        "Kafka key.",
+    )
+    tag_value: Text = Field(
+        default="value", description="With `single_tag`, the field that has the reading."
+    )
+    tag_quality: Text | None = Field(
+        default=None,
+        description="With `single_tag`, the field that has the reading's quality. A reading "
+        "that is not good counts as missing.",
+    )
     quality_codes: Literal["opc_ua", "opc_da"] | None = Field(
-        default=None, description="For tag_quality: 0 is good in opc_ua, and bad in opc_da."
+        default=None,
+        description="Which codes `tag_quality` has. It matters because 0 is good in `opc_ua` "
+        "and bad in `opc_da`.",
     )
     decimal_scale: dict[Text, Annotated[int, Field(ge=-300, le=300)]] = Field(
-        default={}, description="The scale of each variable that is a Connect decimal in base64."
+        default={},
+        description="The number of decimal places of each variable that Kafka Connect sends as "
+        "base64 without a schema, such as `{nozzle: 2}`.",
     )
     time: Annotated[Texts, Field(max_length=len(PARTS))] = Field(
-        default=[], description="The field that holds the sample's time, or those of its parts."
+        default=[],
+        description="The field that has the sample's time, or the fields of its parts, such as "
+        "`[Date, Time]`. Without it, the time is the format's own or else Kafka's, and a file's "
+        "rows are numbered.",
     )
     time_format: Annotated[str, AfterValidator(_time_format)] | None = Field(
         default=None,
-        description="A unit, excel, elapsed_s, time_of_day, a list of parts or a strptime pattern. "
-        "Left out: detected.",
+        description="How times are written, if that is not detected: an epoch unit (`s`, `ms`, "
+        "`us`, `ns`), `excel`, `wincc`, `matlab`, `labview`, `filetime`, `ticks`, time since "
+        "`time_start` (`elapsed_s`, or `_ns`, `_us`, `_ms`, `_min`, `_h`, `_d`), `time_of_day`, "
+        "a strptime pattern such as `%Y%m%d%H%M`, or the parts in `time`, such as `year month "
+        "day hour`. The other parts are `date`, `day_of_year`, `clock`, `hhmm`, `hhmmss`, "
+        "`minute`, `second`, `millisecond` and `period`.",
     )
     time_zone: Annotated[str, AfterValidator(_zone)] | None = Field(
-        default=None, description="Of times that name none. Left out: UTC."
+        default=None,
+        description="The zone of times that name none, such as `Europe/Berlin` or `UTC-05:00`. "
+        "By default it is UTC.",
     )
     time_start: Annotated[str, BeforeValidator(_start)] | None = Field(
-        default=None, description="Of elapsed times, or the date of times of day. Left out: 2000."
+        default=None,
+        description="The moment from which elapsed times count, or the date of times of day. By "
+        "default it is 2000-01-01.",
     )
     time_hourly: bool = Field(
-        default=False, description="A time that comes twice as summer time ends is two hours."
+        default=False,
+        description="Set this for one sample an hour in local time. A time that comes twice as "
+        "summer time ends is then read as two different hours.",
     )
     date_order: Literal["day_first", "month_first", "year_first"] | None = Field(
-        default=None, description="For dates such as 01/02/2026."
+        default=None,
+        description="How to read a date such as `01/02/2026`. `fit` and `replay` can often work "
+        "it out from a file, but the worker cannot.",
     )
-    missing_values: Texts = Field(default=[], description="Numbers or words that mean no reading.")
+    missing_values: Texts = Field(
+        default=[],
+        description="Numbers or words that mean that there is no reading, such as `[-200, ERR]`.",
+    )
     where: dict[Text, Texts] = Field(
-        default={}, description="Take only messages with these values."
+        default={},
+        description="Takes only the messages whose fields have these values, such as `{line: "
+        "[a, b]}`. Values are compared as text.",
     )
     split_by: Annotated[
         dict[TagName, Text],
         BeforeValidator(lambda v: _named_paths(_listed(v)), json_schema_input_type=str | _PATHS),
-    ] = Field(default={}, description="One stream for each value of these fields, $key or $topic.")
+    ] = Field(
+        default={},
+        description="Makes a separate stream, named `NAME/value`, for each value of these "
+        "fields. `$key` is the Kafka key, and `$topic` the topic.",
+    )
     max_streams: int = Field(
-        default=10_000, ge=1, le=MOST_STREAMS, description="That split_by may discover."
+        default=10_000,
+        ge=1,
+        le=MOST_STREAMS,
+        description="The most streams that `split_by` may make.",
     )
     reorder: Duration | None = Field(
-        default=None, description="Hold samples this long, by their own times, to order them."
+        default=None,
+        description="Holds samples for this long, by their own times, and charts them in order. "
+        "Alarms come that much later.",
     )
-    assemble: Assemble | None = Field(default=None, description="Make samples from separate tags.")
+    assemble: Assemble | None = Field(
+        default=None,
+        description="Builds samples at a fixed interval from tags that arrive separately.",
+    )
     running: ExpressionText | None = Field(
-        default=None, description="A condition. Other samples are neither learned nor charted."
+        default=None,
+        description="A condition that is true while the machine runs, such as `state == 'AUTO' "
+        "and speed > 5`. Other samples are neither learned nor charted.",
     )
     mode: Texts = Field(
-        default=[], description="The fields that name the recipe. Each has a baseline of its own."
+        default=[],
+        description="The field, or fields, that name the recipe or product. Each value is a "
+        "mode, and has a baseline of its own.",
     )
-    cycle: CycleConfig | None = Field(default=None, description="Chart one point for each cycle.")
+    cycle: CycleConfig | None = Field(
+        default=None,
+        description="Charts one point for each shot, stroke or batch. It needs `id`, `while` or "
+        "both.",
+    )
     context: Annotated[Texts, Field(max_length=MOST_CONTEXT)] = Field(
-        default=[], description="Fields such as the lot, which are copied into events."
+        default=[],
+        description="Up to 20 fields, such as the lot, whose values are copied into events. "
+        "They never become InfluxDB tags.",
     )
-    file: FileOptions = Field(default_factory=FileOptions, description="For fit and replay.")
+    file: FileOptions = Field(
+        default_factory=FileOptions,
+        description="How to read an exported history. What you leave out is detected.",
+    )
 
     @field_validator("missing_values", mode="before")
     @classmethod

@@ -33,34 +33,65 @@ _MOST_HISTORY = 20_000_000  # values
 
 
 class StreamConfig(Source):
-    tags: dict[TagName, TagText] = Field(default={}, description="Added to every point and event.")
-    target: Target = Field(default_factory=Target, description="Left out: learned in Phase I.")
-    phase1: Phase1 = Field(default_factory=Phase1, description="Learn from the first samples.")
+    tags: dict[TagName, TagText] = Field(
+        default={}, description="Labels to add to every point and event, such as `{hall: B}`."
+    )
+    target: Target = Field(
+        default_factory=Target,
+        description="The level and scatter that the process should have. What you leave out is "
+        "learned in Phase I. Lists follow the order of `variables`, and include those under "
+        "`chart.given`.",
+    )
+    phase1: Phase1 = Field(
+        default_factory=Phase1,
+        description="Phase I is the start of a stream, from which its baseline is learned.",
+    )
     baseline: File | None = Field(
         default=None,
-        description="A file written by `driftline fit`. `{stream}` stands for each stream's name.",
+        description="A file written by `driftline fit`, in place of `phase1`. It is YAML with a "
+        "`version`, and every later release reads it. It must have the stream's variables, in "
+        "their order. It decides the target and the chart, and a warning names any key that it "
+        "overrules. `{stream}` in the path stands for each stream's name.",
     )
-    chart: Chart = Field(default_factory=Chart, description="The chart's settings.")
+    chart: Chart = Field(
+        default_factory=Chart,
+        description="How the stream is charted, and how readily it raises an alarm.",
+    )
     stale_after: Annotated[Duration, Field(gt=0)] | None = Field(
-        default=None, description="Send `stale` after this long without a message."
+        default=None,
+        description="Sends the event `stale` after this long without a message. Without it, "
+        "silence is not reported.",
     )
     store_variables: bool = Field(
-        default=False, description="Also write each variable's value and expected value."
+        default=False,
+        description="Also writes each variable's value and expected value to InfluxDB.",
     )
     settle: Annotated[
         int | float | None, BeforeValidator(period, json_schema_input_type=int | str)
     ] = Field(
         default=None,
-        description="Samples, or time, left out after a start, a pause or a change of mode.",
+        description="How much to leave out after a start, a pause or a change of mode, while "
+        "the machine warms up. With `cycle`, a number counts cycles.",
     )
-    max_modes: int = Field(default=USUAL_MODES, ge=1, le=MOST_MODES, description="For one stream.")
+    max_modes: int = Field(
+        default=USUAL_MODES,
+        ge=1,
+        le=MOST_MODES,
+        description="The most modes that one stream may have. Further ones are not charted.",
+    )
     # The loader has merged each over its entry.
     overrides: dict[TagText, "StreamConfig"] = Field(
-        default={}, description="Other settings for some streams of split_by, by value or pattern."
+        default={},
+        description="Other settings for some streams of `split_by`, each under its value or a "
+        "pattern such as `m2/*`. They may change `target`, `chart`, `phase1`, `baseline`, "
+        "`tags`, `stale_after` and `store_variables`, and under `variables` a variable's "
+        "`target`, `ignore_within`, `spec`, `unit` and `alarm`.",
     )
 
     modes: dict[Text, "StreamConfig"] = Field(
-        default={}, description="Other settings for some of the modes, by name."
+        default={},
+        description="Other settings for some modes, each under its whole name. They take the "
+        "same keys as `overrides`.",
     )
 
     @model_validator(mode="before")

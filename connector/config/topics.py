@@ -10,11 +10,21 @@ from .base import Invalid, Section, Text
 class TopicSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    all: dict[Text, str] = Field(default={}, description="For each of them.")
-    state: dict[Text, str] = Field(default={}, description="For the state topic.")
-    alarms: dict[Text, str] = Field(default={}, description="For the alarm topic.")
-    dead_letters: dict[Text, str] = Field(default={}, description="For the dead letter topic.")
-    repartition: dict[Text, str] = Field(default={}, description="For each repartition topic.")
+    all: dict[Text, str] = Field(default={}, description="Settings for all of these topics.")
+    state: dict[Text, str] = Field(
+        default={},
+        description="Settings for the state topic, whose `cleanup.policy` must stay `compact`. "
+        "The worker also asks for `segment.bytes` of 16 MiB, `segment.ms` of an hour and "
+        "`min.cleanable.dirty.ratio` of 0.3, which keep a restart short. It drops any of those "
+        "three that the broker refuses.",
+    )
+    alarms: dict[Text, str] = Field(default={}, description="Settings for the alarm topic.")
+    dead_letters: dict[Text, str] = Field(
+        default={}, description="Settings for the dead letter topic."
+    )
+    repartition: dict[Text, str] = Field(
+        default={}, description="Settings for each repartition topic."
+    )
 
     @model_validator(mode="after")
     def _nothing_is_lost(self) -> Self:

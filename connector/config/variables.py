@@ -34,7 +34,7 @@ def _states(states: dict[str, float]) -> dict[str, float]:
 
 class SpecLimits(Section):
     low: float | None = Field(default=None, description="The lowest reading that is allowed.")
-    high: float | None = Field(default=None, description="The highest.")
+    high: float | None = Field(default=None, description="The highest reading that is allowed.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -54,28 +54,54 @@ class SpecLimits(Section):
 
 
 class Variable(Section):
-    path: Text | None = Field(default=None, description="Left out: the variable's name.")
+    path: Text | None = Field(
+        default=None,
+        description="Where a message has the value, such as `data.zones[0].temp`. By default it "
+        "is the variable's name.",
+    )
     kind: Literal["angle", "counter"] | None = Field(
-        default=None, description="An angle is charted without its wrap, and a counter as a rate."
+        default=None,
+        description="An `angle` is charted so that 359° lies next to 1°. A `counter` is a "
+        "running total, and is charted as its rate.",
     )
     period: float | None = Field(
-        default=None, gt=0, description="Where it wraps to 0. Left out: 360 for an angle."
+        default=None,
+        gt=0,
+        description="The value at which an angle or a counter wraps to 0. For an angle it is "
+        "360 by default.",
     )
     states: Annotated[dict[Text, float], AfterValidator(_states)] = Field(
-        default={}, description="The number that each word stands for."
+        default={},
+        description="The number that each word stands for, such as `{idle: 0, heating: 1}`.",
     )
     formula: ExpressionText | None = Field(
-        default=None, description="Computes it from other variables or fields, in place of a path."
+        default=None,
+        description="In place of `path`, computes the value from other variables or fields, "
+        "such as `inlet - outlet`.",
     )
-    unit: Text | None = Field(default=None, description="Such as °C. It is only shown.")
+    unit: Text | None = Field(
+        default=None, description="The unit to show in messages, such as °C. It converts nothing."
+    )
     spec: SpecLimits | None = Field(
-        default=None, description="A reading outside these limits is a critical alarm."
+        default=None,
+        description="Specification limits. One reading outside them raises a critical alarm. "
+        "Either limit may be left out.",
     )
-    target: float | None = Field(default=None, description="Its normal level. Left out: learned.")
+    target: float | None = Field(
+        default=None,
+        description="The level that this variable should have. By default it is learned in "
+        "Phase I.",
+    )
     ignore_within: float | None = Field(
-        default=None, ge=0, description="A shift that stays this near to normal is no alarm."
+        default=None,
+        ge=0,
+        description="How far the level may shift from normal, in the variable's own unit, "
+        "without an alarm.",
     )
-    alarm: bool = Field(default=True, description="If false, it is only stored and drawn.")
+    alarm: bool = Field(
+        default=True,
+        description="If false, the variable is stored and drawn, but never raises an alarm.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
