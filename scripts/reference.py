@@ -80,14 +80,9 @@ def _alternatives(annotation: Any) -> list[Any]:
     return [] if annotation is NoneType else [annotation]
 
 
-def _readers(field: FieldInfo) -> list[BeforeValidator]:
-    """The validators that turn what a user types into the field's own type."""
-    parts = [*field.metadata, *_parts(field.annotation)]
-    return [part for part in parts if isinstance(part, BeforeValidator)]
-
-
 def _is_duration(field: FieldInfo) -> bool:
-    return any(reader.func is seconds for reader in _readers(field))
+    parts = [*field.metadata, *_parts(field.annotation)]
+    return any(isinstance(part, BeforeValidator) and part.func is seconds for part in parts)
 
 
 def _type_name(field: FieldInfo) -> str:
@@ -96,8 +91,9 @@ def _type_name(field: FieldInfo) -> str:
         return "duration"
     if int in alternatives and float in alternatives:
         return "samples or duration"
-    if any(str in get_args(reader.json_schema_input_type) for reader in _readers(field)):
-        return "one or more"
+    readers = [part for part in field.metadata if isinstance(part, BeforeValidator)]
+    if any(str in get_args(reader.json_schema_input_type) for reader in readers):
+        return "text or list"
     if isinstance(extra := field.json_schema_extra, dict):
         return _choices(extra["enum"])
     return ", or ".join(map(_name_of, alternatives))
