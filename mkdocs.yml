@@ -28,9 +28,9 @@ validation:
 
 nav:
   - Home: index.md
-  - Get started: [tutorial.md, terms.md]
-  - Chart a continuous process: [charts.md, variables.md]
-  - Chart a machine that makes parts: [machines.md]
+  - Get started: [Tutorial: tutorial.md, terms.md]
+  - Chart a continuous process: [Choose and tune a chart: charts.md, variables.md]
+  - Chart a machine that makes parts: ["Stops, recipes and cycles": machines.md]
   - Prove and tune: [evaluating.md, fleets.md, reports.md]
   - Respond and notify: [operators.md, console.md, notifications.md, dashboards.md, summary.md]
   - Connect: [data.md, histories.md, telegraf.md, embedding.md, services.md]

@@ -51,6 +51,13 @@ def test_the_examples_work(page, tmp_path, monkeypatch):
                 run_lines(lines)
 
 
+def test_the_readme_links_to_files_that_exist():
+    """`make docs` checks the links of the other pages."""
+    targets = re.findall(r"\]\(([^):#]+)[)#]", (ROOT / "README.md").read_text())
+    assert targets
+    assert [target for target in targets if not (ROOT / target).exists()] == []
+
+
 def check_yaml(text, path, monkeypatch):
     """Load a config, or part of one. What a part leaves out is filled in."""
     keys = yaml.safe_load(text)

@@ -253,7 +253,10 @@ def summary(
     config: ConfigPath,
     out: Annotated[Path, Option(metavar="OUT.html", help="The page to write.")],
     since: Annotated[
-        str, Option(metavar="WHEN", help="The period's start, as a time or an age.")
+        str,
+        Option(
+            metavar="WHEN", help="The start, as a time or an age. The period may be up to 400 days."
+        ),
     ] = "7d",
     until: Until = None,
     stream: Annotated[

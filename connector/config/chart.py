@@ -166,7 +166,7 @@ class Chart(Section):
     ] = Field(
         default=None,
         description="With `adaptive`, how long normal takes to follow the process. By default "
-        "it is the length of Phase I.",
+        "it is the length of Phase I, and at least 100 samples.",
     )
     accept_after: Annotated[
         int | float | Literal["never"] | None,
@@ -216,9 +216,10 @@ class Chart(Section):
     )
     difference: Annotated[bool | Literal["auto"] | list[str], BeforeValidator(_difference)] = Field(
         default=False,
-        description="Charts the change from one sample to the next, for variables that wander "
-        "and have no target. Give `true` for all, a list of them, or `auto` to let the fit "
-        "choose. Their level is then not watched, and `target` describes their changes.",
+        description="Charts the change from one sample to the next, for variables that wander. "
+        "Their level is then not watched, and `target` describes their changes. `true` chooses "
+        "all variables. `auto` chooses those whose level Phase I cannot pin down, and none if "
+        "the stream has a target.",
     )
     min_duration: Annotated[
         int | float, BeforeValidator(_samples_or_seconds, json_schema_input_type=int | str)

@@ -30,7 +30,7 @@ class CycleConfig(Section):
     longest: Annotated[Duration, Field(gt=0)] | None = Field(
         default=None,
         description="A cycle is broken off after this long. By default that is 10 times the "
-        "longest of the last 10 cycles.",
+        "longest of the last 10 cycles, or 24 hours until there have been 3.",
     )
 
     @model_validator(mode="after")

@@ -1,9 +1,8 @@
 """The keys of a stream that say where its samples come from, and how they are read."""
 
-import codecs
 import re
 from collections.abc import Mapping
-from datetime import UTC, date, tzinfo
+from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -17,13 +16,23 @@ from pydantic import (
 )
 
 from ..decode.formats import NAMES, format_named
-from ..decode.readings import KEY, TOPIC, Options, RegistryAccess
-from ..decode.time_parts import PARTS, names_parts
-from ..decode.times import FORMATS, START, TimeReader
+from ..decode.readings import KEY, Options, RegistryAccess
+from ..decode.time_parts import PARTS
+from ..decode.times import START, TimeReader
 from ..decode.zones import zone_named
-from ..errors import InvalidMessage
 from .base import Duration, Invalid, Section, TagName, Text, Topic, suggestion
 from .machine import CycleConfig
+from .source_values import (
+    as_list,
+    check_encoding,
+    check_format,
+    check_pattern,
+    check_start,
+    check_time_format,
+    check_zone,
+    named_paths,
+    variables_by_name,
+)
 from .variables import (
     DEGREES,
     ExpressionText,
@@ -42,83 +51,9 @@ MOST_STEPS = 100_000
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
-def _named_paths(value: Any) -> Any:
-    """A list of paths, or a mapping from short names to paths, as the mapping."""
-    if not isinstance(value, list):
-        return value
-    paths: dict[Any, Any] = {}
-    for item in value:
-        if not isinstance(item, str | dict):
-            raise ValueError("must list names, or map short names to paths.")
-        for name, path in (item if isinstance(item, dict) else {item: item}).items():
-            if (name := name[1:] if name in (KEY, TOPIC) else name) in paths:
-                raise ValueError(f"names {name} twice. Remove one.")
-            paths[name] = path
-    return paths
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int | float) else value
-
-
-def _variables(value: Any) -> Any:
-    if not isinstance(value, list | dict):
-        raise ValueError("must be a list, such as [a, b], or a mapping of `name: path`.")
-    return _named_paths(value)
-
-
-def _known_format(name: str) -> str:
-    if name not in NAMES:
-        raise ValueError(f"must be one of {', '.join(NAMES)}. {suggestion(name, NAMES)}".strip())
-    return name
-
-
-def _pattern(text: str) -> str:
-    try:
-        re.compile(text)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise ValueError(f"must be a regular expression, such as 'plant\\..*': {error}.") from None
-    return text
-
-
-def _zone(name: str) -> str:
-    try:
-        zone_named(name)
-    except ValueError:
-        raise ValueError("must be a time zone such as Europe/Berlin, UTC or UTC-05:00.") from None
-    return name
-
-
-def _time_format(text: str) -> str:
-    text = {"µs": "us", "μs": "us"}.get(text, text)
-    if text not in FORMATS and not names_parts(text) and not re.search("%[Yy]", text):
-        raise ValueError(
-            f"must be {', '.join(FORMATS)}, a pattern such as %d/%m/%Y %H:%M:%S, or the parts "
-            "in `time`, such as `year month day hour`."
-        )
-    return text
-
-
-def _start(value: Any) -> Any:
-    text = value.isoformat() if isinstance(value, date) else value
-    try:
-        TimeReader().read(text)
-    except InvalidMessage:
-        raise ValueError("must be a date or a time, such as 2026-03-16 06:00.") from None
-    return text
-
-
-def _encoding(name: str) -> str:
-    try:
-        b" ".decode(name, "replace")
-    except LookupError:
-        raise ValueError("must be an encoding such as utf-8, cp1252 or shift_jis.") from None
-    return codecs.lookup(name).name
-
-
 _PATHS = list[str | dict[str, str]] | dict[str, str]
 _VARIABLES = list[str | dict[str, str | Variable]] | dict[str, str | Variable]
-Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
+Texts = Annotated[list[str], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 
 
 class Assemble(Section):
@@ -145,7 +80,7 @@ class Assemble(Section):
 
 
 class FileOptions(Section):
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
+    encoding: Annotated[str, AfterValidator(check_encoding)] | None = Field(
         default=None,
         description="The text encoding, such as `cp1252`. Set it if names come out garbled.",
     )
@@ -179,7 +114,7 @@ class FileOptions(Section):
 
 
 class Source(Section):
-    topic_pattern: Annotated[Text, AfterValidator(_pattern)] | None = Field(
+    topic_pattern: Annotated[Text, AfterValidator(check_pattern)] | None = Field(
         default=None,
         description="In place of `topic`, a regular expression that matches the whole names of "
         "several topics.",
@@ -196,14 +131,15 @@ class Source(Section):
         "brings them together through a topic of its own.",
     )
     variables: Annotated[
-        dict[Text, PathOrVariable], BeforeValidator(_variables, json_schema_input_type=_VARIABLES)
+        dict[Text, PathOrVariable],
+        BeforeValidator(variables_by_name, json_schema_input_type=_VARIABLES),
     ] = Field(
         min_length=1,
         max_length=MOST_VARIABLES,
         description="The measurements to chart together. Give a list of fields, or map each "
         "name to a path, as in `nozzle: data.zones[0].temp`, or to a variable's own keys.",
     )
-    format: Annotated[str, AfterValidator(_known_format)] = Field(
+    format: Annotated[str, AfterValidator(check_format)] = Field(
         default="json",
         description="The format of the messages. Those that send tags separately also need "
         "`assemble`.",
@@ -243,7 +179,7 @@ class Source(Section):
         "`[Date, Time]`. Without it, the time is the format's own or else Kafka's, and a file's "
         "rows are numbered.",
     )
-    time_format: Annotated[str, AfterValidator(_time_format)] | None = Field(
+    time_format: Annotated[str, AfterValidator(check_time_format)] | None = Field(
         default=None,
         description="How times are written, if that is not detected: an epoch unit (`s`, `ms`, "
         "`us`, `ns`), `excel`, `wincc`, `matlab`, `labview`, `filetime`, `ticks`, time since "
@@ -252,12 +188,12 @@ class Source(Section):
         "day hour`. The other parts are `date`, `day_of_year`, `clock`, `hhmm`, `hhmmss`, "
         "`minute`, `second`, `millisecond` and `period`.",
     )
-    time_zone: Annotated[str, AfterValidator(_zone)] | None = Field(
+    time_zone: Annotated[str, AfterValidator(check_zone)] | None = Field(
         default=None,
         description="The zone of times that name none, such as `Europe/Berlin` or `UTC-05:00`. "
         "By default it is UTC.",
     )
-    time_start: Annotated[str, BeforeValidator(_start)] | None = Field(
+    time_start: Annotated[str, BeforeValidator(check_start)] | None = Field(
         default=None,
         description="The moment from which elapsed times count, or the date of times of day. By "
         "default it is 2000-01-01.",
@@ -283,7 +219,7 @@ class Source(Section):
     )
     split_by: Annotated[
         dict[TagName, Text],
-        BeforeValidator(lambda v: _named_paths(_listed(v)), json_schema_input_type=str | _PATHS),
+        BeforeValidator(lambda v: named_paths(as_list(v)), json_schema_input_type=str | _PATHS),
     ] = Field(
         default={},
         description="Makes a separate stream, named `NAME/value`, for each value of these "
@@ -332,7 +268,7 @@ class Source(Section):
     @field_validator("missing_values", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
-        return [str(item) for item in _listed(value)] if not isinstance(value, dict) else value
+        return [str(item) for item in as_list(value)] if not isinstance(value, dict) else value
 
     @field_validator("topic")
     @classmethod
