@@ -43,7 +43,7 @@ class Draft:
         rows = history.rows - offset
 
         likelihoods = {}
-        if request.effort == 1:
+        if request.choose_discount or request.effort == 1:
             deviations = rows - targets.mean_or_that_of(rows, settings)
             likelihoods = discount_scores(deviations, floor, history.after_gap)
         if request.choose_discount:

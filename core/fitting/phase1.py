@@ -18,6 +18,7 @@ from .dwr import with_forecast_quality
 from .history import History, require_rows, wanderers
 from .own_targets import check_targets, with_targets
 from .request import (
+    ROUGH_EFFORT,
     Request,
     checked_names,
     checked_period,
@@ -55,6 +56,7 @@ def fit(
     after_gap: ArrayLike | None = None,
     targets: Mapping[str, float] | None = None,
     unwatched: Sequence[str] | None = (),
+    rough_limits: bool = False,
 ) -> Baseline:
     """Learn the chart from an in-control history. The same arguments give the same baseline.
 
@@ -89,6 +91,9 @@ def fit(
         targets: In place of `mean`, the target of some variables, by name. The others' means are
             estimated. Neither following nor accepting moves a variable's normal off its target.
         unwatched: Those of `names` that have no part in the chart, whatever their values are.
+        rough_limits: Skip most of the simulation that sets a calibrated chart's limits, which is
+            most of a fit's time. The back-test and the verdict are the same, so this is for
+            judging a history. Do not chart with such a baseline: it does not keep to `arl`.
 
     Raises:
         InputError: For data or settings that cannot be charted.
@@ -159,6 +164,7 @@ def fit(
         memory=checked_period("memory", memory, traits),
         accept_after=checked_period("accept_after", accept_after, traits),
         progress=progress or no_progress,
+        effort=ROUGH_EFFORT if rough_limits else 1.0,
     )
 
     # 3. Make the rows that are charted: without the given variables' effect, and differenced.

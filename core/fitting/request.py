@@ -12,6 +12,7 @@ from ..methods import Method
 from ..settings import CHARTS, Settings
 
 _BACK_TEST_EFFORT = 1 / 8  # a test for gross failure needs no exact limits
+ROUGH_EFFORT = 1 / 48  # one simulated history
 
 
 def no_progress(share: float) -> None:

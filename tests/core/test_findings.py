@@ -79,6 +79,9 @@ def test_the_verdict_leads_with_a_failed_back_test_and_its_remedy():
     assert fixed.verdict.startswith("Phase I is doubtful: in a back-test")
     assert "`method: adaptive`" in fixed.verdict
     assert not adaptive.back_test.failed
+    rough = fit(moving, NAMES, rough_limits=True)
+    assert (rough.back_test, rough.verdict) == (fixed.back_test, fixed.verdict)
+    assert rough.ucl != fixed.ucl
 
 
 @pytest.mark.parametrize("method", ["calibrated", "adaptive"])
