@@ -79,7 +79,7 @@ def choose_method(
     done = 0
     by_stream: dict[str, list[Comparison]] = {}
     for name, samples in sample.streams.items():
-        for comparison in _comparisons(sample.config, samples):
+        for comparison in _comparisons(sample, samples):
             by_stream.setdefault(name, []).append(comparison)
             progress((done + len(samples.times) - comparison.calibrated.fitted) / total)
         done += len(samples.times)
@@ -117,12 +117,12 @@ def _judge(comparisons: list[Comparison]) -> tuple[str, str]:
     return "adaptive", f"{figures}. The process moves by itself, so normal must follow it."
 
 
-def _comparisons(config: StreamConfig, samples: Samples) -> Iterator[Comparison]:
+def _comparisons(sample: TrialSamples, samples: Samples) -> Iterator[Comparison]:
     """Compare the methods on ever shorter starts of the samples. No row is tested twice."""
     while True:
-        calibrated = _back_test(config, samples, {"method": "calibrated"})
+        calibrated = _back_test(sample.config_with(method="calibrated"), samples)
         # Accepting a lasting fault would make adaptive look the better for it.
-        adaptive = _back_test(config, samples, {"method": "adaptive", "accept_after": "never"})
+        adaptive = _back_test(sample.config_with(method="adaptive", accept_after="never"), samples)
         if calibrated is None or adaptive is None:
             return
         yield Comparison(calibrated, adaptive)
@@ -132,10 +132,9 @@ def _comparisons(config: StreamConfig, samples: Samples) -> Iterator[Comparison]
         samples = samples.part(slice(complete[calibrated.fitted]))
 
 
-def _back_test(config: StreamConfig, samples: Samples, keys: dict[str, str]) -> BackTest | None:
-    chart = config.chart.model_copy(update=keys)
+def _back_test(config: StreamConfig, samples: Samples) -> BackTest | None:
     try:
-        return learn(config.model_copy(update={"chart": chart}), samples).back_test
+        return learn(config, samples).back_test
     except core.InputError:  # too few complete rows
         return None
 

@@ -13,7 +13,6 @@ from driftline import core
 from ..config.chart import Phase1
 from ..config.stream import FEWEST_PARTS
 from ..errors import UserError
-from ..stream.learning import learn
 from ..stream.samples import Samples
 from .method import MethodChoice
 from .trial import TrialSamples
@@ -95,13 +94,11 @@ def with_short_modes(sample: TrialSamples, choice: MethodChoice) -> MethodChoice
 
 def with_baseline(sample: TrialSamples, choice: MethodChoice, name: str) -> MethodChoice:
     """The choice, with Phase I doubled until a baseline can be learned from it."""
-    config = sample.config_with(choice.method)
-    samples = _longest(sample)
-    cycles = max(sample.cycles.values(), key=len)
-    most = max(int(_MOST_LEARNED * len(samples.times)), choice.phase1)
+    stream = max(sample.streams, key=lambda stream: len(sample.streams[stream].times))
+    most = max(int(_MOST_LEARNED * len(sample.streams[stream].times)), choice.phase1)
     while True:
         try:
-            learn(config, samples.part(slice(choice.phase1)), cycles=cycles[: choice.phase1])
+            sample.baseline(stream, choice.method, choice.phase1)
         except core.InputError as error:
             if choice.phase1 == most:
                 raise UserError(

@@ -1,16 +1,17 @@
 """Makes the Phase I that `init` writes a sound one where it can, and says so where it cannot.
 
-The baselines are learned here just as `replay` will learn them. So `init` can follow their advice
-before it writes the config, and any doubt that is left is in the words that the report will use.
+The baselines are learned here as `replay` will learn them, except that their limits are rough. So
+`init` can follow their advice before it writes the config, and any doubt that is left is in the
+words that the report will use.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
 from driftline import core
 
-from ..stream.learning import learn
 from .method import Comparison, MethodChoice
 from .phase1 import fewest_sound_samples
 from .trial import TrialSamples
@@ -37,22 +38,19 @@ def with_sound_phase1(sample: TrialSamples, choice: MethodChoice, usual: int) ->
 
 
 class _Trial:
-    """Learns the baselines that a choice would give, each only once."""
+    """Compares the baselines that different choices would give."""
 
     def __init__(self, sample: TrialSamples) -> None:
         self.sample = sample
-        self._learned: dict[tuple[str, str, int], core.Baseline | None] = {}
 
     def baselines(self, choice: MethodChoice) -> dict[str, core.Baseline]:
         """By stream. One that has too few samples, or gives no baseline, is left out."""
         baselines = {}
-        for name in self.sample.streams:
+        for name, samples in self.sample.streams.items():
             length = choice.phase1_of_modes.get(self.sample.modes.get(name, ""), choice.phase1)
-            key = (name, choice.method, length)
-            if key not in self._learned:
-                self._learned[key] = self._learn(*key)
-            if baseline := self._learned[key]:
-                baselines[name] = baseline
+            if len(samples.times) >= length:
+                with suppress(core.InputError):
+                    baselines[name] = self.sample.baseline(name, choice.method, length)
         return baselines
 
     def doubtful(self, choice: MethodChoice) -> int:
@@ -62,17 +60,6 @@ class _Trial:
     def can_replace(self, choice: MethodChoice, other: MethodChoice) -> bool:
         """Whether `other` gives a baseline to every stream that `choice` gives one to."""
         return self.baselines(other).keys() >= self.baselines(choice).keys()
-
-    def _learn(self, name: str, method: str, length: int) -> core.Baseline | None:
-        samples = self.sample.streams[name]
-        if len(samples.times) < length:
-            return None
-        config = self.sample.config_with(method)
-        cycles = self.sample.cycles[name][:length]
-        try:
-            return learn(config, samples.part(slice(length)), cycles=cycles)
-        except core.InputError:
-            return None
 
 
 def _before_any_change(trial: _Trial, choice: MethodChoice) -> MethodChoice:

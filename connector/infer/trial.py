@@ -9,6 +9,7 @@ from driftline import core
 
 from ..broker.client import BrokerClient
 from ..broker.connect import connect
+from ..config.chart import Chart
 from ..config.model import Config
 from ..config.services import KafkaConfig
 from ..config.stream import StreamConfig
@@ -18,6 +19,7 @@ from ..history.sources.kafka import entry_partitions, routed_batches
 from ..routing.catalog import Catalog
 from ..routing.entry import Routed
 from ..stream.gathering import Gathering
+from ..stream.learning import learn
 from ..stream.output import Output
 from ..stream.samples import Samples
 
@@ -29,6 +31,12 @@ _ALL_TIME = (-(2**63), 2**63 - 1)
 _MOST_READINGS = 300_000  # assembled and split streams take many for each sample
 
 
+class _TrialChart(Chart):
+    """A `chart` section whose baseline is only judged, and never charts, so it can be quick."""
+
+    rough_limits: bool = True  # like the other keys, an argument of `core.fit`
+
+
 @dataclass(frozen=True)
 class TrialSamples:
     """A limited number of samples, by stream, and the draft config that made them."""
@@ -38,10 +46,21 @@ class TrialSamples:
     streams: dict[str, Samples] = field(default_factory=dict)
     cycles: dict[str, list[core.Cycle]] = field(default_factory=dict)  # one for each sample, if any
     modes: dict[str, str] = field(default_factory=dict)
+    _baselines: dict[tuple[str, str, int], core.Baseline] = field(default_factory=dict, init=False)
 
-    def config_with(self, method: str) -> StreamConfig:
-        chart = self.config.chart.model_copy(update={"method": method})
+    def config_with(self, **chart_keys: str) -> StreamConfig:
+        """The draft config with these keys under `chart`, for learning a trial baseline."""
+        chart = _TrialChart.model_construct(None, **{**dict(self.config.chart), **chart_keys})
         return self.config.model_copy(update={"chart": chart})
+
+    def baseline(self, stream: str, method: str, length: int) -> core.Baseline:
+        """A trial baseline from a stream's first samples, learned once. Raises `InputError`."""
+        key = stream, method, length
+        if key not in self._baselines:
+            samples = self.streams[stream].part(slice(length))
+            cycles = self.cycles[stream][:length]
+            self._baselines[key] = learn(self.config_with(method=method), samples, cycles=cycles)
+        return self._baselines[key]
 
 
 def sample_file(paths: Sequence[Path], config: Config, progress: Progress) -> TrialSamples:
