@@ -19,7 +19,7 @@ def choose_assembly(series: list[ColumnProfile], found: Survey) -> None:
     moments = np.unique(np.concatenate(times)) if times else np.zeros(0)
     longest = 0.0
     for own, source in zip(times, (s for s in series if s.times), strict=True):
-        ends = np.append(own, moments[-1]) if source.wants_time else own
+        ends = np.append(own, moments[-1]) if source.times_wanted else own
         if len(ends) > 1:
             others_went_on = np.diff(np.searchsorted(moments, ends)) > 2 * len(series)
             longest = max(longest, float(np.diff(ends)[others_went_on].max(initial=0)))

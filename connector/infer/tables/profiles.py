@@ -1,10 +1,10 @@
 """A summary of what one column or tag holds, gathered over a whole history in bounded memory."""
 
 import math
-import re
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -23,9 +23,22 @@ _DAMAGED = 0.1  # of the cells, at most
 _OVERLOAD = 1e30  # instruments write 9.9E+37, and the like, for no reading
 _LIMITS = frozenset([-32768, -32767, 32767, 65535, -2147483648, 2147483647, 4294967295])
 _LOGGER_CODES = frozenset([-7999, -6999, 6999, 7999, -888.88, -8888, 8888, -999.25])
-_FULL_DISPLAY = re.compile(r"-?9{3,}(\.9*)?|-99(\.9+)?|-?8{3,}\.8+|-88\.8+")
-_LEAST_CODE = 88  # in size
+_MOST_FIGURES = 17  # of a float
 _LIKELY_SETTING = 999  # the one code that is also a usual limit or set point
+
+
+def _full_displays() -> Iterator[float]:
+    """The numbers with which an instrument fills its display, such as 9999, -99.9 or 888.8."""
+    for figure, before, after in product("89", range(2, _MOST_FIGURES), range(_MOST_FIGURES)):
+        text = f"{figure * before}.{figure * after}".removesuffix(".")
+        is_exact = repr(float(text)).removesuffix(".0") == text
+        if is_exact and (after or figure == "9"):
+            yield -float(text)
+            if before > 2:  # 99.9 is a likely reading
+                yield float(text)
+
+
+_CODES = _LIMITS | _LOGGER_CODES | frozenset(_full_displays())
 
 
 class ColumnProfile:
@@ -43,31 +56,22 @@ class ColumnProfile:
         self._kept = array("d")
         self._stride = 1
 
-    def add(self, cell: Cell, decimal: str) -> None:
-        if cell == "":
-            return
-        self.cells += 1
-        value = to_number(cell, decimal)
-        if isinstance(value, str) and (unit := unit_of(cell)):
-            if not self.numbers:
-                self.unit = unit
-            elif not self.unit and is_short(unit):
-                self.unit = SHORT
-            value = to_quantity(cell, decimal, self.unit)
-        elif self.unit and is_short(self.unit) and not isinstance(value, str):
-            self.unit = SHORT  # so its K was no kelvin
-        if isinstance(value, str):
-            self._add_word(value)
-        elif math.isfinite(value):
-            self._add_number(value)
+    def add(self, cells: Sequence[Cell], decimal: str) -> None:
+        """Take in the column's next cells. Many at once cost much less than one at a time."""
+        filled = [cell for cell in cells if cell != ""]
+        self.cells += len(filled)
+        numbers = _plain_numbers(filled) if decimal == "point" and not self.unit else None
+        if numbers is None:
+            numbers = self._read_each(filled, decimal)
+        self._add_numbers(numbers)
 
-    def add_of_first_stream(self, cell: Cell, decimal: str) -> None:
+    def add_of_first_stream(self, cells: Sequence[Cell], decimal: str) -> None:
         self.of_first_stream = self.of_first_stream or ColumnProfile()
-        self.of_first_stream.add(cell, decimal)
+        self.of_first_stream.add(cells, decimal)
 
     @property
-    def wants_time(self) -> bool:
-        return len(self.times) < _KEPT
+    def times_wanted(self) -> int:
+        return _KEPT - len(self.times)
 
     def values(self, missing: Sequence[float] = ()) -> Floats:
         """The selection of its numbers, oldest first, without those in `missing`."""
@@ -118,21 +122,41 @@ class ColumnProfile:
         rest = self.values(self.sentinels())
         return float(rest.min(initial=math.inf)), float(rest.max(initial=-math.inf))
 
+    def _read_each(self, cells: Sequence[Cell], decimal: str) -> list[float]:
+        """The finite numbers among these cells. Their words and their unit are noted."""
+        numbers: list[float] = []
+        for cell in cells:
+            value = to_number(cell, decimal)
+            if isinstance(value, str) and (unit := unit_of(cell)):
+                if not self.numbers and not numbers:
+                    self.unit = unit
+                elif not self.unit and is_short(unit):
+                    self.unit = SHORT
+                value = to_quantity(cell, decimal, self.unit)
+            elif self.unit and is_short(self.unit) and not isinstance(value, str):
+                self.unit = SHORT  # so its K was no kelvin
+            if isinstance(value, str):
+                self._add_word(value)
+            elif math.isfinite(value):
+                numbers.append(value)
+        return numbers
+
     def _add_word(self, text: str) -> None:
         if not is_blank(text):
             self.texts += 1
             if len(self.words) <= _MOST_WORDS:
                 self.words[text] += 1
 
-    def _add_number(self, value: float) -> None:
-        if abs(value) >= _LEAST_CODE and len(self.codes) < _MOST_WORDS and _is_code(value):
-            self.codes.add(value)
-        if not self.numbers % self._stride:
-            self._kept.append(value)
-            if len(self._kept) == 2 * _KEPT:
-                self._kept = self._kept[::2]
-                self._stride *= 2
-        self.numbers += 1
+    def _add_numbers(self, numbers: list[float]) -> None:
+        for value in dict.fromkeys(numbers):
+            if (value in _CODES or abs(value) >= _OVERLOAD) and len(self.codes) < _MOST_WORDS:
+                self.codes.add(float(value))
+        first_kept = -self.numbers % self._stride
+        self._kept.extend(numbers[first_kept :: self._stride])
+        while len(self._kept) >= 2 * _KEPT:
+            self._kept = self._kept[::2]
+            self._stride *= 2
+        self.numbers += len(numbers)
 
 
 def is_blank(cell: Cell) -> bool:
@@ -143,8 +167,9 @@ def is_blank(cell: Cell) -> bool:
         return False
 
 
-def _is_code(value: float) -> bool:
-    if value in _LIMITS or value in _LOGGER_CODES or abs(value) >= _OVERLOAD:
-        return True
-    text = repr(value)
-    return text[1] in "89" and bool(_FULL_DISPLAY.fullmatch(text.removesuffix(".0")))
+def _plain_numbers(cells: Sequence[Cell]) -> list[float] | None:
+    """The fast path, for cells that are all plain numbers: the finite ones. Otherwise None."""
+    try:
+        return list(filter(math.isfinite, map(float, cells)))
+    except (ValueError, OverflowError):
+        return None

@@ -75,17 +75,19 @@ def _thinned(rows: Iterable[list[Cell]]) -> list[list[Cell]]:
 
 def _find_labels(roles: Roles, names: list[str], rows: _Rows) -> None:
     """Find a long table's tag and value columns, and the column that tells machines apart."""
-    free = [at for at in range(len(names)) if at not in roles.taken and filled(rows, at)]
-    numeric = [at for at in free if _share_numeric(filled(rows, at)) > 0.3]
+    columns = {at: filled(rows, at) for at in range(len(names)) if at not in roles.taken}
+    distinct = {at: len(set(cells)) for at, cells in columns.items()}
+    free = [at for at, cells in columns.items() if cells]
+    numeric = [at for at in free if _share_numeric(columns[at]) > 0.3]
     reader = roles.time_reader()
     times = [roles.time_of(cells, reader) if roles.time else None for cells in rows]
     labels = [
         at
         for at in free
         if (at not in numeric or _is_numbered_label(names[at], rows, times, at))
-        and len(filled(rows, at)) > 0.99 * len(rows)
-        and len(set(filled(rows, at))) <= len(rows) / 3
-        and not is_stamp(filled(rows, at)[0])
+        and len(columns[at]) > 0.99 * len(rows)
+        and distinct[at] <= len(rows) / 3
+        and not is_stamp(columns[at][0])
         and not _QUALITY.fullmatch(names[at])
     ]
     measured = [
@@ -93,19 +95,19 @@ def _find_labels(roles: Roles, names: list[str], rows: _Rows) -> None:
         for at in numeric
         if at not in labels
         and not _QUALITY.fullmatch(names[at])
-        and len(set(filled(rows, at))) > 1
-        and not reason_to_leave_out(names[at], np.array(_numbers(filled(rows, at))))
+        and distinct[at] > 1
+        and not reason_to_leave_out(names[at], np.array(_numbers(columns[at])))
     ]
     named = [at for at in numeric if _VALUE.fullmatch(names[at])]
     if len(set(measured) - set(named)) > _MOST_BESIDE:
         named = []
-    values = sorted(named, key=lambda at: -len(filled(rows, at))) or measured
+    values = sorted(named, key=lambda at: -len(columns[at])) or measured
     parallel = [at for at in labels if _run_side_by_side(rows, times, at, values)]
     if roles.time and (named or len(measured) == 1):
         by_name = [at for at in labels if _TAG.fullmatch(names[at]) and (named or at in parallel)]
         fields = [at for at in by_name if names[at] == _FIELD and _names_fields(rows, at, parallel)]
-        several = fields or [at for at in by_name if len(set(filled(rows, at))) > 1]
-        tags = sorted(several or parallel or by_name, key=lambda at: -len(set(filled(rows, at))))
+        several = fields or [at for at in by_name if distinct[at] > 1]
+        tags = sorted(several or parallel or by_name, key=lambda at: -distinct[at])
         if tags:
             roles.tag = tags[0]
             roles.value = values[0]
@@ -114,7 +116,7 @@ def _find_labels(roles: Roles, names: list[str], rows: _Rows) -> None:
                 rows, times, roles.tag, labels, names[roles.tag] == _FIELD
             )
     splits = [at for at in parallel if at not in roles.taken]
-    roles.split = max(splits, key=lambda at: len(set(filled(rows, at))), default=None)
+    roles.split = max(splits, key=lambda at: distinct[at], default=None)
 
 
 def _names_fields(rows: _Rows, at: int, parallel: list[int]) -> bool:
