@@ -1,4 +1,4 @@
-"""Time and peak memory of `init` and `replay` on a simulated export, and on ten times as much."""
+"""Time and peak memory of `init` and `replay` on simulated exports of 100 MB and 1 GB."""
 
 import os
 import subprocess
@@ -41,18 +41,18 @@ class Cost(NamedTuple):
         return f"{self.cpu:.1f} s ({self.seconds:.0f} s), {self.megabytes:.0f} MB"
 
 
-def write_export(path: Path, size: int, wrapped: bool) -> int:
+def write_export(path: Path, size: int, wrapped: bool, columns: int) -> int:
     """Returns its rows. A ring buffer that has wrapped has the newest third of them first."""
     random = np.random.default_rng(0)
     values = random.normal(500, 10, (DISTINCT_ROWS, WATCHED))
-    still = f",{100:.12f}" * (COLUMNS - WATCHED)
+    still = f",{100:.12f}" * (columns - WATCHED)
     texts = [",".join(f"{value:.12f}" for value in sample) + still for sample in values]
     count = size // len(f"2026-01-01T00:00:00,{texts[0]}\n")
     seconds = np.roll(np.arange(count), count // 3 if wrapped else 0)
     picks = random.integers(DISTINCT_ROWS, size=count)
     start = np.datetime64("2026-01-01T00:00:00")
     with path.open("w") as file:
-        print("time", *(f"x{n}" for n in range(COLUMNS)), sep=",", file=file)
+        print("time", *(f"x{n}" for n in range(columns)), sep=",", file=file)
         file.writelines(f"{start + second},{texts[picks[second]]}\n" for second in seconds)
     return count
 
@@ -71,12 +71,12 @@ def cost_of(*arguments: str | Path) -> Cost:
     return Cost(time.monotonic() - began, cpu, usage.ru_maxrss / 1024, lines)
 
 
-def measure(size: int, wrapped: bool) -> dict[str, Cost]:
+def measure(size: int, wrapped: bool, columns: int = COLUMNS) -> dict[str, Cost]:
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "export.csv")
         config = Path(folder, "line.yaml")
         config.write_text(CONFIG)
-        rows = write_export(export, size, wrapped)
+        rows = write_export(export, size, wrapped, columns)
         replay = cost_of("replay", config, export)
         if replay.lines != 1 + rows - PHASE1:
             raise SystemExit(f"{replay.lines - 1:,} points came of {rows:,} rows.")
@@ -84,8 +84,18 @@ def measure(size: int, wrapped: bool) -> dict[str, Cost]:
     return {"replay": replay, "init": init}
 
 
+def compare_commands() -> None:
+    """`replay` charts the watched columns by the paper's method. `init` must judge them all."""
+    heading("`init` beside `replay`, on 100 MB", "columns", "`replay`", "`init`", "× CPU")
+    for columns in (COLUMNS, WATCHED):
+        costs = measure(SMALL, wrapped=False, columns=columns)
+        ratio = costs["init"].cpu / costs["replay"].cpu
+        row(columns, costs["replay"], costs["init"], f"{ratio:.2f}")
+
+
 def main(_: Namespace) -> None:
     measure(SMALL // 20, wrapped=False)  # so that no run below compiles the kernels
+    compare_commands()
     heading("Large files", "command", "rows", "100 MB", "1 GB", "× CPU", "× memory")
     for order, wrapped in (("in order", False), ("ring buffer", True)):
         smalls = measure(SMALL, wrapped)
