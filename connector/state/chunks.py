@@ -7,15 +7,20 @@ chunks, however long it gets.
 import hashlib
 from collections.abc import Mapping
 
+from ..stream.sample_log import SampleLog
 from .records import Chunked, Damaged
 
 _CHUNK = 8192
 
 
-def cut(data: bytes | bytearray, known: list[str], chunks: dict[str, bytes]) -> Chunked:
+def cut(data: bytes | bytearray | SampleLog, known: list[str], chunks: dict[str, bytes]) -> Chunked:
     """The whole chunks go into `chunks`, but for the first few, whose digests are `known`."""
-    whole = len(data) - len(data) % _CHUNK
-    return known + _digests(data[len(known) * _CHUNK : whole], chunks), bytes(data[whole:])
+    start = len(known) * _CHUNK
+    rest = data.bytes_from(start) if isinstance(data, SampleLog) else data[start:]
+    if len(rest) < _CHUNK:  # as most sections are
+        return known, bytes(rest)
+    whole = len(rest) - len(rest) % _CHUNK
+    return known + _digests(rest[:whole], chunks), bytes(rest[whole:])
 
 
 def cut_whole(data: bytes, chunks: dict[str, bytes]) -> Chunked:

@@ -45,7 +45,7 @@ class SnapshotWriter:
         self._stored = saved.chunks() if saved else frozenset()
         self._baselines: dict[core.Baseline, Chunked] = {}  # each is cut only once
         self._resting: dict[str, tuple[object, Chunked]] = {}
-        self._growing: dict[str, tuple[bytearray, list[str]]] = {}
+        self._growing: dict[str, tuple[object, list[str]]] = {}
 
     def note_restored(self, stream: Stream, saved: Snapshot) -> None:
         """The stream's learned baselines are those in this snapshot, and so are stored already."""
@@ -78,10 +78,10 @@ class SnapshotWriter:
                 self._resting[name] = rested[name]
                 sections[name] = rested[name][1]
                 continue
-            # The same bytearray has only grown, so its earlier chunks need no hashing again.
+            # The same bytearray or log has only grown, so its earlier chunks need no hashing again.
             known = before[name][1] if name in before and before[name][0] is data else []
             sections[name] = chunks.cut(data, known, made)
-            if isinstance(data, bytearray):
+            if not isinstance(data, bytes):
                 self._growing[name] = data, sections[name][0]
         cut_before, self._baselines = self._baselines, {}
         for name, baseline in stream.learned_baselines().items():

@@ -8,11 +8,11 @@ import msgspec
 from driftline import core
 
 from .announced import Acceptance, Announced
-from .centring import for_chart
 from .chart import StreamChart
 from .coverage import NOT_CHARTED
 from .events import Condition, TimedEvent
 from .history import Phase1Samples
+from .joint_steps import chart_runs, chart_stretches, fill_histories
 from .liveness import Liveness
 from .machine.items import (
     Item,
@@ -32,10 +32,10 @@ from .periods import Exclusion, Periods
 from .runs import Runs
 from .sampler import Sampler
 from .samples import Samples, sample_bytes
-from .sections import Sections
+from .sections import Sections, SectionsToSave
 from .sensors import Sensors
 from .spec import Spec
-from .stretch import Stretch, summarised
+from .stretch import Stretch
 from .unscored import Unscored
 
 _ALONE = "alone"
@@ -53,13 +53,13 @@ class Charting:
         "_exclusion",
         "_pace",
         "_queue",
-        "_sensors",
         "_stages",
-        "_unscored",
         "announced",
         "faults",
         "liveness",
         "modes",
+        "sensors",
+        "unscored",
     )
 
     def __init__(
@@ -79,9 +79,9 @@ class Charting:
         self._pace = PaceStage(spec.settings.fleet) if watches_pace else None
         self._stages = Stages.if_needed(spec, sampler, timed, self._pace)
         self._queue: deque[Item] | None = None  # of what the stages gave, while a fit runs
-        self._sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
-        self._sensors.use(self.modes.present.events, spec.config.unwatched)
-        self._unscored = Unscored()
+        self.sensors = Sensors(spec.config.columns, self.modes.present.events, spec.settings.fleet)
+        self.sensors.use(self.modes.present.events, spec.config.unwatched)
+        self.unscored = Unscored()
         self._exclusion = Exclusion(left_out) if left_out else None
         self._accepted_at = 0  # the time of the event of the last state that an operator accepted
 
@@ -102,7 +102,7 @@ class Charting:
         standing = self._stages.conditions() if self._stages else set()
         if self.modes.in_new_mode:
             standing.add("new_mode")
-        if self._unscored.stale:
+        if self.unscored.stale:
             standing.add("unscored")
         return standing | set(self.faults)
 
@@ -160,9 +160,9 @@ class Charting:
             else:
                 item.offset = -1
 
-    def snapshot(self) -> Sections:
-        sections = {**self._sensors.snapshot(), **self.modes.snapshot()}
-        sections |= self._unscored.snapshot()
+    def snapshot(self) -> SectionsToSave:
+        sections = {**self.sensors.snapshot(), **self.modes.snapshot()}
+        sections |= self.unscored.snapshot()
         sections |= self.liveness.snapshot(self.holds_a_stop)
         if self._accepted_at:
             sections["accepted"] = msgspec.msgpack.encode(self._accepted_at)
@@ -179,8 +179,8 @@ class Charting:
     ) -> None:
         self.modes.restore(sections, baselines, digests)
         self._note_mode()
-        self._sensors.restore(sections)
-        self._unscored.restore(sections)
+        self.sensors.restore(sections)
+        self.unscored.restore(sections)
         self.liveness.restore(sections)
         if "accepted" in sections:
             self._accepted_at = msgspec.msgpack.decode(sections["accepted"], type=int)
@@ -223,6 +223,11 @@ class Charting:
         steps = [one._next_step() for one in chartings]
         paces = [one._pace for one in chartings if one._pace]
         changes = PaceStage.watch_all(paces, runs) if paces else {}
+        for n, marks in list(changes.items()):
+            # A change at the first row leaves the run whole, so it can still go with the others.
+            if steps[n] not in (_ALONE, _LEARN) and all(row == 0 for row, _ in marks):
+                chartings[n]._take_items([mark for _, mark in changes.pop(n)], output)
+                steps[n] = chartings[n]._next_step()
         for n in [n for n, step in enumerate(steps) if step is _ALONE or n in changes]:
             steps[n] = _ALONE
             items = with_marks(Stretch(runs.run(n), {}), changes.get(n, []))
@@ -231,7 +236,7 @@ class Charting:
             if step is _LEARN:
                 Charting._learn_all(members, own, output)
             elif step is not _ALONE:
-                Charting._chart_all(members, own, (), output)
+                chart_runs(members, own, (), output)
 
     @staticmethod
     def _through_stages(chartings: Sequence["Charting"], runs: Runs, output: Output) -> None:
@@ -246,7 +251,7 @@ class Charting:
             else:
                 one._take_items(items, output)
         for stretches in alike.values():
-            Charting._chart_stretches(stretches, output)
+            chart_stretches(list(stretches), list(stretches.values()), output)
 
     def _take_items(self, items: Iterable[Item], output: Output) -> None:
         queue = self._queue or deque()
@@ -289,7 +294,7 @@ class Charting:
 
     def _note_mode(self) -> None:
         present = self.modes.present
-        self._sensors.use(present.events, present.spec.config.unwatched)
+        self.sensors.use(present.events, present.spec.config.unwatched)
         self.announced.note_mode(present.spec.mode)
         self.liveness.use(present.spec.config)
 
@@ -319,12 +324,12 @@ class Charting:
             return False
         while mode.learning:
             if not mode.history.full:
-                self._fill_all([self], output)
+                fill_histories([self], output)
             events = self.modes.end_phase1(output) if mode.history.full else []
             if not events:
                 return fitted
             if mode.cannot_learn and not self.modes.in_new_mode:  # which has a `stale` already
-                events += self._unscored.note_failed_fit(mode, events[0])
+                events += self.unscored.note_failed_fit(mode, events[0])
             self._pass_on(events, output)
             fitted = True
         if len((waiting := mode.history.take_waiting()).times):
@@ -336,59 +341,10 @@ class Charting:
         histories = [one.modes.present.history for one in chartings]
         Phase1Samples.add_all(histories, runs)
         if filling := [one for one, own in zip(chartings, histories, strict=True) if not own.full]:
-            Charting._fill_all(filling, output)
+            fill_histories(filling, output)
         for one, history in zip(chartings, histories, strict=True):
             if history.full:
                 one._end_phase1(output)
-
-    @staticmethod
-    def _fill_all(chartings: Sequence["Charting"], output: Output) -> None:
-        taken = Phase1Samples.fill_all([one.modes.present.history for one in chartings])
-        output.counts["learned"] += len(taken.samples.times)
-        found = Sensors.watch_all([one._sensors for one in chartings], taken)
-        modes = [one.modes.present for one in chartings]
-        Unscored.watch_learned([one._unscored for one in chartings], modes, taken, found)
-        for n, events in found.items():
-            chartings[n]._announce(events, output)
-
-    @staticmethod
-    def _chart_stretches(stretches: Mapping["Charting", Stretch], output: Output) -> None:
-        centred = [
-            for_chart(stretch, one.modes.present.spec.config, chart.baseline)
-            for one, stretch in stretches.items()
-            if (chart := one.chart)
-        ]
-        runs = Runs.joined([stretch.samples for stretch in centred])
-        Charting._chart_all(list(stretches), runs, centred, output)
-
-    @staticmethod
-    def _chart_all(
-        chartings: Sequence["Charting"], runs: Runs, stretches: Sequence[Stretch], output: Output
-    ) -> None:
-        """`stretches` are the same runs with their labels, if they have been through stages."""
-        charts = [chart for one in chartings if (chart := one.modes.present.chart)]
-        of_sensors = Sensors.watch_all([one._sensors for one in chartings], runs)
-        rows = runs
-        if stretches and stretches[0].cycles:
-            pairs = zip(stretches, charts, strict=True)
-            rows = Runs.joined(
-                [summarised(s.samples, s.cycles, chart.baseline) for s, chart in pairs]
-            )
-        of_charts = StreamChart.add_all(charts, rows, stretches, output)
-        charted = output.charted[-1]
-        for n, one in enumerate(chartings if stretches else ()):
-            rules = one.modes.present.rules
-            if rules.outside:
-                charted.points.mark_alarm(n)
-            if n in of_charts or rules.follows_trends:
-                of_charts[n] = rules.take_charted(charted.of(n), of_charts.get(n, []))
-        modes = [one.modes.present for one in chartings]
-        watchers = [one._unscored for one in chartings]
-        Unscored.watch_charted(watchers, modes, runs, charted.points.score, of_charts)
-        for one, count in zip(chartings, runs.lengths.tolist(), strict=True):
-            one.liveness.note_points(count)
-        for n in sorted(of_sensors.keys() | of_charts.keys()):
-            chartings[n]._announce(of_sensors.get(n, []) + of_charts.get(n, []), output)
 
     def _chart_between_acceptances(self, stretch: Stretch, output: Output) -> None:
         for acceptance in self._acceptances_due():
@@ -396,18 +352,14 @@ class Charting:
             if before == stretch.size:
                 break
             if before:
-                self._chart_stretches({self: stretch.part(0, before)}, output)
+                chart_stretches([self], [stretch.part(0, before)], output)
             self.accept_again(before=acceptance.offset + 1)
             stretch = stretch.part(before)
-        self._chart_stretches({self: stretch}, output)
+        chart_stretches([self], [stretch], output)
 
     def _acceptances_due(self) -> list[Acceptance]:
         """Those that were announced after the snapshot that it was restored from."""
         return [one for one in self.announced.acceptances if one.time > self._accepted_at]
-
-    def _announce(self, events: list[tuple[int, TimedEvent]], output: Output) -> None:
-        """`events` come with their rows."""
-        self._pass_on([timed for _, timed in sorted(events, key=lambda entry: entry[0])], output)
 
     def _pass_on(self, events: list[TimedEvent], output: Output) -> None:
         for timed in events:

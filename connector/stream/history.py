@@ -13,8 +13,9 @@ from driftline import core
 from ..config.stream import StreamConfig
 from .learning import learn
 from .runs import Runs
+from .sample_log import SampleLog
 from .samples import SampleQueue, Samples, packed, sample_bytes, unpacked
-from .sections import Sections
+from .sections import Sections, SectionsToSave
 
 _LENGTH_BYTES = 4
 
@@ -38,7 +39,7 @@ class Phase1Samples:
         self._config = config
         self._fitter = fitter
         self._timed = timed
-        self._samples = SampleQueue(len(config.columns))
+        self._samples = SampleLog(len(config.columns))
         self._waiting = SampleQueue(len(config.columns))  # what came after those
         self._fit: Fit | None = None
 
@@ -87,17 +88,17 @@ class Phase1Samples:
         if not fit.done():
             return None
         self._fit = None
-        return fit, self._samples.drain(), self._drain_cycles()
+        return fit, self._drain_samples(), self._drain_cycles()
 
     def take_waiting(self) -> Samples:
         return self._waiting.drain()
 
     def add_now(self, samples: Samples) -> None:
         """Take samples that there is room for, without their waiting."""
-        self._samples.add(samples)
+        self._samples.add_packed(packed(samples))
 
     def clear(self) -> None:
-        self._samples.drain()
+        self._drain_samples()
         self._drain_cycles()
 
     def cancel_fit(self) -> None:
@@ -105,15 +106,25 @@ class Phase1Samples:
             self._fit.cancel()
 
     def forget_offsets(self) -> None:
-        self._samples.forget_offsets()
+        samples = self._samples.samples()
+        samples.offsets[:] = -1
+        self._samples = SampleLog(self._samples.variables)  # a running fit keeps the old one
+        self.add_now(samples)
         self._waiting.forget_offsets()
 
-    def snapshot(self) -> Sections:
-        return {"history": self._samples.snapshot(), "waiting": self._waiting.snapshot()}
+    def snapshot(self) -> SectionsToSave:
+        return {"history": self._samples, "waiting": self._waiting.snapshot()}
 
     def restore(self, sections: Sections) -> None:
-        self._samples.restore(sections.get("history", b""))
+        self._samples = SampleLog(self._samples.variables)
+        self._samples.add_packed(bytes(sections.get("history", b"")))
         self._waiting.restore(sections.get("waiting", b""))
+
+    def _drain_samples(self) -> Samples:
+        samples = self._samples.samples()
+        self._samples.discard()
+        self._samples = SampleLog(self._samples.variables)
+        return samples
 
     def _cycles(self) -> list["core.Cycle"]:
         return []
@@ -141,7 +152,7 @@ class Phase1Cycles(Phase1Samples):
             data = cycle.to_bytes()
             self._packed += len(data).to_bytes(_LENGTH_BYTES, "little") + data
 
-    def snapshot(self) -> Sections:
+    def snapshot(self) -> SectionsToSave:
         return {**super().snapshot(), "cycles": self._packed}
 
     def restore(self, sections: Sections) -> None:
@@ -164,6 +175,6 @@ class Phase1Cycles(Phase1Samples):
 
 
 def _learn(
-    config: StreamConfig, history: SampleQueue, cycles: list["core.Cycle"], timed: bool
+    config: StreamConfig, history: SampleLog, cycles: list["core.Cycle"], timed: bool
 ) -> core.Baseline:
-    return learn(config, history.peek(), timed, cycles=cycles)
+    return learn(config, history.samples(), timed, cycles=cycles)

@@ -20,7 +20,7 @@ from .machine.items import Mark, ModeChange, PaceChange, SpecChange
 from .output import Charted, Learned, Output
 from .samples import Samples
 from .sampling_interval import SamplingInterval
-from .sections import Sections
+from .sections import Sections, SectionsToSave
 from .spec import Spec, only_tuning_differs
 from .tuning import BASELINE, FILED, ORIGIN, Retuning
 from .wording import interval_text, retuned_text
@@ -179,8 +179,11 @@ class Mode:
             return None  # a few lost samples must not end an alarm
         interval = self._interval
         had_changed = interval.changed
+        was_as_learned = interval.as_learned
         is_news = change.lasting and change.interval != interval.lasting
         interval.take(change, learning=self.chart is None)
+        if was_as_learned and interval.as_learned:
+            return None
         levels_only = self._allow_for_interval()
         if not (is_news and (interval.changed or had_changed)):
             return None
@@ -205,20 +208,18 @@ class Mode:
         self.history.add_cycles(list(compress(cycles, (~left_out).tolist())))
         self.history.add_now(samples._replace(after_gap=after_gap).part(~left_out))
 
-    def snapshot(self) -> Sections:
+    def snapshot(self) -> SectionsToSave:
         """All its state, but for `baselines`, which seldom change."""
         sections = dict(self.chart.snapshot()) if self.chart else {}
         sections |= self.rules.snapshot()
         sections |= self.tuning.snapshot()
         if self.rules.critical:  # where the console looks for the open alarm's event
             sections["raised"] = msgspec.msgpack.encode(self.rules.critical)
-        if self.learning:
-            sections |= self.history.snapshot()
         if self._failed_fits and not self.chart:
             sections["failed_fits"] = msgspec.msgpack.encode(self._failed_fits)
         if self._interval.present or self.tuning.relearn:
             sections["interval"] = msgspec.msgpack.encode((self._interval, self._left_out))
-        return sections
+        return {**sections, **self.history.snapshot()} if self.learning else sections
 
     def restore(
         self, sections: Sections, baselines: Mapping[str, core.Baseline], digests: Mapping[str, str]
@@ -240,7 +241,7 @@ class Mode:
             self._interval, self._left_out = msgspec.msgpack.decode(
                 sections["interval"], type=tuple[SamplingInterval, bool]
             )
-        if self._interval.ratio != 1 or self._interval.changed:
+        if not self._interval.as_learned:
             self._allow_for_interval()
         self.history.restore(sections)
         if not self.learning:

@@ -18,7 +18,8 @@ from .history import Fitter
 from .machine.items import ModeChange
 from .mode import Mode, can_go_on
 from .output import Output
-from .sections import Sections
+from .sample_log import SampleLog
+from .sections import Sections, SectionsToSave
 from .spec import Spec
 from .tuning import FILED
 
@@ -119,10 +120,11 @@ class ModeSet:
             mode.tuning.forget_offsets()
         self._resting.clear()
 
-    def snapshot(self) -> Sections:
+    def snapshot(self) -> SectionsToSave:
         if not self._spec.config.mode:
             return self.present.snapshot()
-        sections: dict[str, bytes | bytearray] = {INDEX: msgspec.msgpack.encode(self._index())}
+        sections: dict[str, bytes | bytearray | SampleLog] = {}
+        sections[INDEX] = msgspec.msgpack.encode(self._index())
         for name, mode in self._known.items():
             sections |= mode.snapshot() if mode is self.present else self._resting_sections(name)
         return sections

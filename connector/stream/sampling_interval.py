@@ -23,6 +23,11 @@ class SamplingInterval(msgspec.Struct):
         """Whether another interval than the learned one has lasted."""
         return self._over_learned(self.lasting) != 1
 
+    @property
+    def as_learned(self) -> bool:
+        """Whether a chart has nothing to allow for: no other interval lasts, or is suspected."""
+        return self.ratio == 1 and not self.changed
+
     def take(self, change: PaceChange, learning: bool) -> None:
         """A baseline from a file is taken to be of the first interval that lasts."""
         self.present = change.interval

@@ -21,7 +21,7 @@ from .periods import NO_PERIODS, Periods
 from .reader import Reader
 from .runs import Runs
 from .sampler import Arrivals, Sampled, new_sampler, sample_all
-from .sections import Sections
+from .sections import Sections, SectionsToSave
 from .slices import Slice
 from .spec import Spec
 
@@ -222,7 +222,7 @@ class Stream:
         self._sampler.forget_offsets()
         self._charting.forget_offsets()
 
-    def snapshot(self) -> Sections:
+    def snapshot(self) -> SectionsToSave:
         """All its state, but for `learned_baselines`, which seldom change."""
         return {**self._sampler.snapshot(), **self._charting.snapshot()}
 

@@ -8,7 +8,9 @@ import structlog
 
 from ..broker.client import Partition
 from ..decode.readings import Arrival
+from ..errors import InvalidMessage
 from ..stream.output import Rejected
+from ..stream.spec import Spec
 
 log = structlog.get_logger()
 
@@ -117,3 +119,20 @@ class Rejections:
             run = self.junk or JunkRun(min(junk), 0, now, "")
             count = run.count_so_far + len(junk)
             self.junk = run._replace(count_so_far=count, cause=str(junk[max(junk)]))
+
+
+def too_many_streams(spec: Spec) -> InvalidMessage:
+    return InvalidMessage(
+        "too_many_streams",
+        f"{spec.entry} has its {spec.config.max_streams:,} streams already, so "
+        f"{spec.name} is not charted. Check `split_by`, or raise `max_streams`.",
+    )
+
+
+def wrong_partition(spec: Spec, owner: Partition, source: Partition) -> InvalidMessage:
+    return InvalidMessage(
+        "wrong_partition",
+        f"{spec.name} is charted from {owner}, but also came on {source}. Key its "
+        "messages so that they stay on one partition, or set `repartition: true`. If they have "
+        "moved for good, run `driftline state reset` for it.",
+    )

@@ -58,8 +58,9 @@ def restore(
         task = Task(context, source, start.topic_id, start.offset, found.decoder_parts, held_from)
         restored.tasks[source] = task
         for name in sorted(found.streams):
+            own = found.streams.pop(name)  # so that the next stream can reuse its memory
             if not _is_arriving(context, source, name):
-                _StreamRestore(context, task, start, name, found.streams[name]).run(restored)
+                _StreamRestore(context, task, start, name, own).run(restored)
         for name in sorted(claimed[source]):
             if changes := _claim_changes(context, source, start, name, claimed):
                 restored.announcements.append(Announcement([], changes))

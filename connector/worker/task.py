@@ -8,7 +8,6 @@ import structlog
 
 from ..broker.client import Message, Partition, Record
 from ..decode.readings import Arrival
-from ..errors import InvalidMessage
 from ..routing.catalog import Catalog
 from ..routing.decoders import Decoders
 from ..routing.entry import Routed
@@ -26,14 +25,14 @@ from ..stream.spec import Spec
 from ..stream.stream import Stream
 from .context import Context
 from .dead_letters import DeadLetters
-from .rejections import Rejections
+from .fitting_streams import FittingStreams
+from .rejections import Rejections, too_many_streams, wrong_partition
 from .transactions import Announcement
 from .unfinished import UnfinishedBatch
 
 log = structlog.get_logger()
 
 _MOST_WAITING_BYTES = 16 * 2**20  # of samples that wait for fits
-_FITS_ASKED = 32  # on each turn; more than ever run at once
 RETRY_AFTER = 5.0  # seconds, for messages that cannot be decoded yet
 
 
@@ -79,7 +78,8 @@ class Task:
         self._displaced_chunks: dict[str, frozenset[str]] = {}
         self._owned: dict[str, Stream] = {}  # which only a reset, and so a restore, can change
         self._changed: set[Stream] = set()  # since the last checkpoint
-        self._fitting: dict[Stream, int] = {}  # with the bytes of the samples that wait
+        self._fitting = FittingStreams()
+        self._alarmed: set[Stream] = set()  # every alarm begins with an event, or is restored
         self._unconfirmed: dict[str, Stream] = {}  # whose alarm may not be what was announced
         self._saved_position = position
         self._position_made_at = self.saved_at
@@ -111,7 +111,7 @@ class Task:
     @property
     def in_alarm(self) -> bool:
         """Whether any of its streams is, shelved or not."""
-        return any(stream.announced.standing_alarm for stream in self.streams.values())
+        return any(stream.announced.standing_alarm for stream in self._alarmed)
 
     @property
     def holding(self) -> bool:
@@ -140,7 +140,7 @@ class Task:
 
     @property
     def _waits_for_fits(self) -> bool:
-        return sum(self._fitting.values()) > _MOST_WAITING_BYTES
+        return self._fitting.waiting_bytes > _MOST_WAITING_BYTES
 
     def owner(self, spec: Spec) -> Partition | None:
         """The partition that the stream lives on, if it has claimed one."""
@@ -166,8 +166,8 @@ class Task:
         self.streams[name] = stream
         self._writers[name] = writer
         self._unconfirmed[name] = stream
-        if stream.phase == "fitting":
-            self._fitting[stream] = stream.waiting_bytes
+        self._fitting.note([stream])
+        self._note_alarm(stream)
 
     def protect_chunks(self, name: str, chunks: frozenset[str]) -> None:
         """Of displaced snapshots, in case a stream of this name turns up."""
@@ -221,7 +221,7 @@ class Task:
         streams = batch.left
         batch.left = Stream.take_all(streams, output, self._context.clock(), room)
         self._changed.update(streams)
-        self._fitting.update({s: s.waiting_bytes for s in streams if s.phase == "fitting"})
+        self._fitting.note(streams)
         batch.rejected_by_streams += output.rejected
         if batch.left:
             self._add_letters(batch.records, output.rejected)
@@ -234,15 +234,7 @@ class Task:
             self._add_letters(batch.records, batch.rejected_by_routing + output.rejected)
 
     def finish_fits(self, output: Output) -> None:
-        """Fits end in about the order in which they began, so only the first few are asked."""
-        unfinished = 0
-        for stream in list(self._fitting):
-            if stream.advance(output):
-                self._changed.add(stream)
-            if stream.phase != "fitting":
-                del self._fitting[stream]
-            elif (unfinished := unfinished + 1) == _FITS_ASKED:
-                return
+        self._changed.update(self._fitting.advance(output))
 
     def confirm_alarms(self, output: Output) -> None:
         """Once a restored stream is past its last event, what was announced must fit its chart."""
@@ -286,6 +278,8 @@ class Task:
             events[timed.event.stream].append(timed)
         for timed in (*output.repeats, *output.held_back):  # these can move the record on
             events.setdefault(timed.event.stream, [])
+        for name in events:
+            self._note_alarm(self.streams[name])
         return [Announcement(own, [self._announced(name)]) for name, own in events.items()]
 
     def take_unsaved(self) -> Unsaved:
@@ -329,6 +323,12 @@ class Task:
         owner = self.owner(stream.spec)
         return owner is not None and owner != self.source
 
+    def _note_alarm(self, stream: Stream) -> None:
+        if stream.announced.standing_alarm:
+            self._alarmed.add(stream)
+        else:
+            self._alarmed.discard(stream)
+
     def _announced(self, name: str) -> Message:
         record = records.pack(self.streams[name].announced.snapshot())
         return self._context.state.keys(self.source, name).announced(record)
@@ -346,19 +346,10 @@ class Task:
         self, spec: Spec, arrivals: list[Arrival], owner: Partition | None, output: Output
     ) -> None:
         if owner is None:
-            error = InvalidMessage(
-                "too_many_streams",
-                f"{spec.entry} has its {spec.config.max_streams:,} streams already, so "
-                f"{spec.name} is not charted. Check `split_by`, or raise `max_streams`.",
-            )
+            error = too_many_streams(spec)
             output.rejected += [Rejected(arrival[0], spec.entry, error) for arrival in arrivals]
             return
-        error = InvalidMessage(
-            "wrong_partition",
-            f"{spec.name} is charted from {owner}, but also came on {self.source}. Key its "
-            "messages so that they stay on one partition, or set `repartition: true`. If they have "
-            "moved for good, run `driftline state reset` for it.",
-        )
+        error = wrong_partition(spec, owner, self.source)
         self.stream(spec).turn_away(arrivals, error, self._context.clock(), output)
 
     def _note_rejections(self, routed: Routed, rejected: list[Rejected]) -> None:
