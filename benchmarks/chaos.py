@@ -1,5 +1,6 @@
-"""Three workers, a million samples and 30 random faults, against one undisturbed run."""
+"""Three workers, a notifier, a million samples and 30 faults, against one undisturbed run."""
 
+import operator
 import random
 import signal
 import tempfile
@@ -7,6 +8,8 @@ import threading
 import time
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +19,8 @@ from driftline.connector.config.load import load_config
 from driftline.connector.routing.catalog import Catalog
 from driftline.connector.stream.output import Output
 from driftline.connector.stream.stream import Stream
-from scripts.stack import InfluxDB, Kafka
+from scripts.stack import InfluxDB, Kafka, free_port
+from tests.connector.notify.receivers.rig import answer, web_server
 from tests.processes import autoregression, equicorrelated
 from tests.servers import START, Plant, eventually, samples
 
@@ -25,12 +29,15 @@ from .tables import heading, row
 
 WORKERS, STREAMS, SAMPLES, FAULTS, NAMES = 3, 50, 20_000, 30, "abcde"
 KINDS = {"SIGKILL": 8, "SIGTERM": 4, "freeze": 5, "InfluxDB killed": 3, "Kafka killed": 1}
+KINDS |= {"notifier killed": 3, "receiver down": 2}
 PRESS = {
     "running": "running",
     "mode": "recipe",
     "cycle": {"id": "shot"},
     "phase1": {"samples": 100},
 }
+WITH_SPEC = {"variables": {name: name for name in NAMES} | {"a": {"spec": {"high": 5}}}}
+HARMLESS = ("points", "events", "notifications", "notifications repeated")
 SAMPLES_PER_FAULT = SAMPLES // FAULTS + 1
 
 
@@ -50,9 +57,67 @@ def is_press(number: int) -> bool:
     return number % 5 == 4
 
 
-def disturb(kind: str, plant: Plant, workers: list, servers: dict, chance: random.Random) -> None:
+def keys_of(number: int) -> dict:
+    """Every third stream has a spec, which its faults pass, and so have some of the presses."""
+    return {**(PRESS if is_press(number) else {}), **({} if number % 3 else WITH_SPEC)}
+
+
+class Paging:
+    """A notifier with one webhook, and what that has received."""
+
+    def __init__(self, plant: Plant, receiver) -> None:
+        self._plant = plant
+        self._receiver = receiver
+        self._taken = []  # the events that the receiver has answered with 200
+        self.process = self._start()
+        self.down = False
+        receiver.answer = self
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process = self._start()
+
+    def __iter__(self) -> Iterator[bytes]:
+        """The receiver's answer to its latest request."""
+        if self.down:
+            return iter(answer(503))
+        self._taken.append(self._receiver.requests[-1].body)
+        return iter(answer(200))
+
+    def compare(self, published: list[dict]) -> Counter:
+        """Every alarm and every end must come, and in order for its stream but for repeats."""
+        wanted = {e["id"]: e["stream"] for e in published if e["kind"] in ("raised", "cleared")}
+        with suppress(AssertionError):  # what is missing by then is counted
+            eventually(lambda: wanted.keys() <= {event["id"] for event in self._taken})
+        told = [event["id"] for event in self._taken if event["id"] in wanted]
+        first_told = list(dict.fromkeys(told))
+        came = set(told)
+        expected = sorted((one for one in wanted if one in came), key=wanted.get)
+        in_order = map(operator.eq, sorted(first_told, key=wanted.get), expected)
+        return Counter(
+            {
+                "notifications": len(wanted),
+                "notifications lost": len(wanted) - len(first_told),
+                "notifications out of order": list(in_order).count(False),
+                "notifications repeated": len(told) - len(first_told),
+            }
+        )
+
+    def _start(self):
+        return self._plant.start_notifier(free_port())
+
+
+def disturb(
+    kind: str, plant: Plant, workers: list, servers: dict, paging: Paging, chance: random.Random
+) -> None:
     index = chance.randrange(WORKERS)
-    if kind in servers:
+    if kind == "notifier killed":
+        paging.kill()
+    elif kind == "receiver down":
+        paging.down = True
+        time.sleep(chance.uniform(2, 10))
+        paging.down = False
+    elif kind in servers:
         servers[kind].kill()
         time.sleep(chance.uniform(1, 5))
         servers[kind].start()
@@ -130,17 +195,18 @@ def main(options: Namespace) -> None:
         Kafka(Path(folder, "kafka")) as broker,
         InfluxDB(Path(folder, "influx")) as influx,
         Plant(Path(folder), broker.address, influx.url) as plant,
+        web_server() as receiver,
     ):
         stream = {"variables": list(NAMES), "time": "timestamp", "chart": {"arl": 2000}}
         plant.configure(
-            {
-                name: {"topic": name, **stream, **(PRESS if is_press(n) else {})}
-                for n, name in enumerate(data)
-            }
+            {name: {"topic": name, **stream, **keys_of(n)} for n, name in enumerate(data)},
+            notify={"hook": {"url": f"http://{receiver.address}/"}},
         )
         for name in data:
             plant.create(name)
         workers = [plant.start_worker() for _ in range(WORKERS)]
+        paging = Paging(plant, receiver)
+        eventually(lambda: plant.read("notify"))  # what comes before a first start is history
 
         def send(start: int) -> None:
             end = start + SAMPLES_PER_FAULT
@@ -154,11 +220,13 @@ def main(options: Namespace) -> None:
             sending = threading.Thread(target=send, args=[number * SAMPLES_PER_FAULT])
             sending.start()
             time.sleep(chance.uniform(1, 6))
-            disturb(kind, plant, workers, servers, chance)
+            disturb(kind, plant, workers, servers, paging, chance)
             sending.join()
         eventually(lambda: plant.committed() == STREAMS * SAMPLES, 300)
         found = compare(plant, data)
-        found["workers that died by themselves"] = sum(w.poll() is not None for w in workers)
+        found.update(paging.compare(plant.read("alarms")))
+        processes = [*workers, paging.process]
+        found["processes that died by themselves"] = sum(p.poll() is not None for p in processes)
         if found["points lost"]:
             print_losses(plant, faults)
         damaged_logs = influx.log.read_text().count("File corrupt")
@@ -166,5 +234,5 @@ def main(options: Namespace) -> None:
     title = f"Chaos, seed {options.seed}: {dict(Counter(faults))}"
     heading(title, *found, "damaged InfluxDB logs", "seconds to take over")
     row(*(f"{count:,}" for count in found.values()), str(damaged_logs), f"{seconds:.0f}")
-    if any(count for what, count in found.items() if what not in ("points", "events")):
+    if any(count for what, count in found.items() if what not in HARMLESS):
         raise SystemExit("The chaos run broke the guarantee.")

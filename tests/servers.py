@@ -124,13 +124,19 @@ class Plant:
         self.producer.flush()
 
     def start_worker(self, client=None):
-        log = self.folder / f"worker-{len(self.workers)}.log"
+        return self._start(["run", self.config], client)
+
+    def start_notifier(self, port, client=None):
+        return self._start(["notify", self.config, "--port", str(port)], client)
+
+    def _start(self, arguments, client):
+        log = self.folder / f"{arguments[0]}-{len(self.workers)}.log"
         environment = os.environ | {"CLIENT": client or self.client}
         with log.open("w") as file:
-            worker = subprocess.Popen([DRIFTLINE, "run", self.config], stderr=file, env=environment)
-        worker.log = log
-        self.workers.append(worker)
-        return worker
+            process = subprocess.Popen([DRIFTLINE, *arguments], stderr=file, env=environment)
+        process.log = log
+        self.workers.append(process)
+        return process
 
     def run(self, *arguments):
         with patch.dict(os.environ, CLIENT=self.client):

@@ -1,25 +1,13 @@
 """The notifier as a process, on real Kafka."""
 
 import json
-import os
-import subprocess
 from urllib.request import urlopen
 
 import kafka
 
 from scripts.stack import free_port
 from tests.connector.notify.receivers.rig import ALARM, answer, web_server
-from tests.servers import DRIFTLINE, eventually
-
-
-def start_notifier(plant, port, client):
-    log = plant.folder / f"notifier-{len(plant.workers)}.log"
-    command = [DRIFTLINE, "notify", plant.config, "--port", str(port)]
-    with log.open("w") as file:
-        process = subprocess.Popen(command, stderr=file, env=os.environ | {"CLIENT": client})
-    process.log = log
-    plant.workers.append(process)
-    return process
+from tests.servers import eventually
 
 
 def ids(server):
@@ -49,7 +37,7 @@ def test_another_notifier_goes_on_after_a_kill_while_one_receiver_is_down(plant)
         for id, kind in (("old", "raised"), ("over", "cleared"), ("open", "raised")):
             publish(id, kind)
         ports = [free_port(), free_port()]
-        first = start_notifier(plant, ports[0], "kafka-python")
+        first = plant.start_notifier(ports[0], "kafka-python")
         eventually(lambda: ids(live) == ["open"])
         publish("aborted", "cleared", abort=True)
         publish("end", "cleared")
@@ -57,7 +45,7 @@ def test_another_notifier_goes_on_after_a_kill_while_one_receiver_is_down(plant)
         eventually(lambda: 'failing{route="down"} 1.0' in metrics(ports[0]))
 
         first.kill()
-        second = start_notifier(plant, ports[1], "confluent")
+        second = plant.start_notifier(ports[1], "confluent")
         publish("next", "raised")
         producer.close(5)
         down.requests.clear()

@@ -8,7 +8,6 @@ import random
 import sys
 import zlib
 from pathlib import Path
-from types import SimpleNamespace
 
 import pysparkplug as spb
 import pytest
@@ -412,12 +411,12 @@ def test_no_value_outlives_a_death_and_a_birth_ends_it(death, back):
 
 
 @pytest.fixture
-def send(monkeypatch):
+def send():
     """Each message reaches Kafka a millisecond after the last. Births go to the last partition."""
-    nanoseconds = itertools.count(T0 * 10**6, 10**6)
-    monkeypatch.setattr(memory, "time", SimpleNamespace(time_ns=lambda: next(nanoseconds)))
+    milliseconds = itertools.count(T0)
 
-    def send(world, messages):
+    def send(world, messages, clock=lambda: (next(milliseconds) + 0.5) / 1000):
+        world.broker.clock = clock
         last = world.broker.topics["one"].partitions - 1
         for topic, value in messages:
             world.send("one", [value], last if b"BIRTH" in topic else 0, topic)
@@ -446,10 +445,9 @@ def test_a_worker_that_is_killed_after_the_birth_charts_the_same(send, layout):
     assert "raised" in broken.kinds()
 
 
-def test_a_bulk_load_has_its_births_before_its_data(send, monkeypatch):
-    monkeypatch.setattr(memory, "time", SimpleNamespace(time_ns=lambda: T0 * 10**6))
+def test_a_bulk_load_has_its_births_before_its_data(send):
     world = new_world(partitions=3, repartition=True)
-    send(world, line(300))
+    send(world, line(300), clock=lambda: T0 / 1000)
     world.settle(world.worker())
     assert (world.kinds(), world.letters()) == (["baseline_ready"], [])
 
