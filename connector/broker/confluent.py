@@ -16,10 +16,13 @@ from ..config.services import KafkaConfig
 from . import codes, timing, transactions
 from .client import BrokerError, Message, Partition, Record, TopicInfo
 from .creation import NewTopic, TopicCreator, not_visible
-from .deadline import close_in_background
+from .deadline import close_in_background, within
 from .kafka_python import KafkaPythonClient
 from .oauth import Tokens, tokens_for
 from .sizes import SizeLimits
+
+# librdkafka's own time limits may not hold when the broker dies in the middle of a call.
+_LAST_RESORT = 2 * timing.CALL  # seconds
 
 
 def _token(tokens: Tokens, _: str | None) -> tuple[str, float, str, dict[str, str]]:
@@ -127,6 +130,17 @@ class _Clients:
     def reader(self) -> _Reading:
         return self._reading()  # it never subscribes, so it is no member
 
+    def end_transaction(self, offsets: list[Any]) -> None:
+        producer = self.producer
+        if offsets:
+            producer.send_offsets_to_transaction(offsets, self.membership, timing.CALL)
+        producer.commit_transaction(timing.CALL)
+
+    def commit_offsets(self, offsets: list[Any]) -> None:
+        done = self.group.consumer.commit(offsets=offsets, asynchronous=False)
+        if errors := [entry.error for entry in done if entry.error]:
+            raise KafkaException(errors[0])
+
     def close(self) -> None:
         for name in ("group", "reader"):
             if reading := vars(self).pop(name, None):
@@ -203,7 +217,7 @@ class ConfluentClient(TopicCreator):
             for name, future in self._clients.admin.describe_topics(
                 wanted, request_timeout=5
             ).items():
-                error = future.exception()
+                error = future.exception(_LAST_RESORT)
                 if error and error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                     continue
                 if error and error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
@@ -315,13 +329,9 @@ class ConfluentClient(TopicCreator):
                 if failures:
                     raise KafkaException(failures[0])
             if self._transactional_id:
-                if marks:
-                    producer.send_offsets_to_transaction(marks, clients.membership, timing.CALL)
-                producer.commit_transaction(timing.CALL)
+                within(_LAST_RESORT, "committing", partial(clients.end_transaction, marks))
             elif marks:
-                done = clients.group.consumer.commit(offsets=marks, asynchronous=False)
-                if errors := [entry.error for entry in done if entry.error]:
-                    raise KafkaException(errors[0])
+                within(_LAST_RESORT, "committing", partial(clients.commit_offsets, marks))
 
     def read(
         self,
@@ -354,7 +364,7 @@ class ConfluentClient(TopicCreator):
         with self._translated():
             resource = admin.ConfigResource("topic", topic)
             futures = self._clients.admin.describe_configs([resource], request_timeout=timing.CALL)
-            error = futures[resource].exception()
+            error = futures[resource].exception(_LAST_RESORT)
             if error and error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 return None
             entry = futures[resource].result().get(name)
@@ -374,7 +384,7 @@ class ConfluentClient(TopicCreator):
             futures = self._clients.admin.create_topics(
                 [new], request_timeout=timing.CALL, validate_only=validate_only
             )
-            futures[topic.name].result()
+            futures[topic.name].result(_LAST_RESORT)
 
     def _offsets(
         self, partitions: Collection[Partition], spec: Any, committed: bool = True
@@ -388,12 +398,17 @@ class ConfluentClient(TopicCreator):
                 isolation_level=levels.READ_COMMITTED if committed else levels.READ_UNCOMMITTED,
                 request_timeout=timing.CALL,
             )
-            return {Partition(p.topic, p.partition): f.result().offset for p, f in futures.items()}
+            return {
+                Partition(p.topic, p.partition): f.result(_LAST_RESORT).offset
+                for p, f in futures.items()
+            }
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
         try:
             yield
+        except TimeoutError:
+            raise BrokerError(f"no answer in {_LAST_RESORT} s") from None
         except KafkaException as error:
             text = error.args[0].str()
             clients = self._clients

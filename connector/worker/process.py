@@ -1,8 +1,10 @@
 """The worker as a process: its threads, its signals, and a watchdog."""
 
 import os
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 
 import structlog
@@ -41,8 +43,15 @@ class Watchdog:
         while self.idle < self._limit and self._writing.is_alive():
             time.sleep(self._tick)
             self.idle += 1
-        log.critical("the worker is stuck, and exits so that it can be started again")
+        log.critical("the worker is stuck, and exits so that it can be started again", at=_place())
         give_up(1)
+
+
+def _place() -> list[str]:
+    """The calls that the main thread is in, the innermost last."""
+    frame = sys._current_frames().get(threading.main_thread().ident or 0)
+    calls = traceback.extract_stack(frame)
+    return [f"{os.path.basename(call.filename)}:{call.lineno} {call.name}" for call in calls]
 
 
 def run_process(
