@@ -10,6 +10,7 @@ _WRAPPER_KEYS = _SURE_KEYS | {
     *("Type", "Dimensions", "Status", "StatusCode", "SourcePicoseconds", "ServerPicoseconds"),
     *("TypeId", "Encoding", "UaTypeId", "UaEncoding", "UaBody"),
 }
+_PLAIN_KEYS = frozenset(["Value", "SourceTimestamp", "ServerTimestamp"])  # no status, so good
 _NUMBERS = range(1, 12)  # the built-in types from Boolean to Double
 _STATUS_CODE = (19, "StatusCode")  # that built-in type, by number or by name
 _STATUS_KEYS = frozenset(["Code", "Symbol"])
@@ -59,6 +60,8 @@ def values_of(name: str, field: Any) -> Reading:
     """The value under its name, or a structure's members as `name.member`. Bad is None."""
     if not isinstance(field, dict):
         return {name: field}
+    if type(value := field.get("Value")) in (float, int) and _PLAIN_KEYS.issuperset(field):
+        return {name: value}
     if is_bad_status(field):
         return all_missing(name, {})
     if not is_wrapper(field):

@@ -96,6 +96,12 @@ def find(node: Any, path: str) -> Any:
     return ABSENT
 
 
+def roots(path: str) -> set[str]:
+    """The names in a reading that `find` looks at. One with none of them lacks the path."""
+    outer = [path[:at] for at, character in enumerate(path) if character in ".["]
+    return {path, *outer, *(name + OTHER_MEMBERS for name in outer)}
+
+
 def leaves(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """Every plain value in a reading, with its path."""
     if (decimal := variable_scale(node)) is not None:

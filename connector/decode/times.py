@@ -70,9 +70,9 @@ class TimeReader:
             if self.format and self.format not in UNITS:
                 time = self._formatted(self.format, text, last)
             elif text.isdecimal() and text.isascii() and len(text) <= _EPOCH_DIGITS:
-                time = self._counted(int(text))
+                time = self.counted(int(text))
             elif NUMBER.fullmatch(text):
-                time = self._counted(_decimal(text))
+                time = self.counted(_decimal(text))
             else:
                 time = self._written(text, last)
         except (ValueError, ArithmeticError, re.error):
@@ -113,7 +113,8 @@ class TimeReader:
             since += round(_elapsed(clock, DAY), -6) if in_days else time_of_day(clock)[0]
         return self._anchored(since - serial.days_before_1970 * DAY, self.zone, last)
 
-    def _counted(self, number: Decimal | int) -> int:
+    def counted(self, number: Decimal | int) -> int:
+        """An epoch number's time, which may be out of range. `format` is a unit, or None."""
         if self.format:
             return int(number * UNITS[self.format])
         for below, scale in DETECTED:

@@ -1,13 +1,12 @@
 """One entry of the config: which readings are its own, and which of its streams each is for."""
 
 import re
-from collections.abc import Iterator
 from functools import lru_cache
 
 from ..config.source import PLACEHOLDER
 from ..decode.data_values import tag_names
 from ..decode.formats import format_named
-from ..decode.readings import ABSENT, KEY, SENT, TIME, TOPIC, Arrival, Reading, find, label
+from ..decode.readings import ABSENT, KEY, SENT, TIME, TOPIC, Arrival, Reading, find, label, roots
 from ..errors import InvalidMessage, shown
 from ..stream.output import Output, Rejected
 from ..stream.spec import Spec
@@ -27,6 +26,7 @@ class EntryRouter:
         self.config = config = catalog.config.streams[name]
         self._paths = tuple(config.split_by.values())
         self._sources = set(config.paths.values())
+        self._roots = {root for path in self._sources for root in roots(path)}
         named_by_key = config.format == "single_tag" and config.tag_name == KEY
         self.uses_key = named_by_key or KEY in (*self._paths, *config.where, *self._sources)
         self.uses_topic = TOPIC in (*self._paths, *config.where, *self._sources)
@@ -42,11 +42,10 @@ class EntryRouter:
         for path, values in self.config.where.items():
             arrivals = [a for a in arrivals if self._passes(find(a[2], path), values)]
         if self._patterns:
-            arrivals = [(*a[:2], reading) for a in arrivals for reading in self._by_name(a[2])]
+            arrivals = self._by_name(arrivals)
         elif self.config.assemble:  # other tags' messages are no fault
-            arrivals = [
-                a for a in arrivals if any(find(a[2], p) is not ABSENT for p in self._sources)
-            ]
+            lacks_paths = self._sources.isdisjoint
+            arrivals = [a for a in arrivals if not lacks_paths(a[2]) or self._has_nested(a[2])]
         if len(self._specs) > 2 * self.config.max_streams:
             self._specs.clear()
         if not self._paths:
@@ -54,13 +53,22 @@ class EntryRouter:
                 routed[self._specs.get(()) or self._spec(())] = arrivals
             return
         columns = [_labels(arrivals, path) for path in self._paths]
+        shares: dict[tuple[str | None, ...], list[Arrival]] = {}
         for arrival, found in zip(arrivals, zip(*columns, strict=True), strict=True):
-            try:
-                spec = self._specs.get(found) or self._spec(found)
-            except InvalidMessage as error:
-                output.rejected.append(Rejected(arrival[0], self._name, error))
-            else:
-                routed.setdefault(spec, []).append(arrival)
+            if (share := shares.get(found)) is None:
+                try:
+                    spec = self._specs.get(found) or self._spec(found)
+                except InvalidMessage as error:
+                    output.rejected.append(Rejected(arrival[0], self._name, error))
+                    continue
+                share = shares[found] = routed.setdefault(spec, [])
+            share.append(arrival)
+
+    def _has_nested(self, reading: Reading) -> bool:
+        """Whether any input's path leads to a value."""
+        if self._roots.isdisjoint(reading):
+            return False
+        return any(find(reading, path) is not ABSENT for path in self._sources)
 
     def _passes(self, value: object, wanted: list[str]) -> bool:
         return label(value) in wanted or (value is ABSENT and self._assumed is not None)
@@ -78,15 +86,24 @@ class EntryRouter:
             raise InvalidMessage("bad_tag", f"{shown('/'.join(values))} {error}") from None
         return spec
 
-    def _by_name(self, reading: Reading) -> Iterator[Reading]:
+    def _by_name(self, arrivals: list[Arrival]) -> list[Arrival]:
         """A reading for each tag whose name fits a variable's path, with the placeholders set."""
-        if self._assumed is not None and not self._sources.isdisjoint(reading):
-            yield reading  # from a table, whose columns are already matched
-            return
-        rest = {name: reading[name] for name in self._carried if name in reading}
-        for name, value in reading.items():
-            if len(name) < 1000 and (match := self._match(name)):
-                yield {**rest, **match[1], match[0]: value}
+        matched = []
+        for offset, received, reading in arrivals:
+            if self._assumed is not None and not self._sources.isdisjoint(reading):
+                matched.append((offset, received, reading))  # a table's columns are already matched
+                continue
+            for name in reading:
+                if len(name) < 1000 and (match := self._match(name)):
+                    path, placeholders = match
+                    tag = {}
+                    for carried in self._carried:
+                        if carried in reading:
+                            tag[carried] = reading[carried]
+                    tag |= placeholders
+                    tag[path] = reading[name]
+                    matched.append((offset, received, tag))
+        return matched
 
     def _match_tag(self, name: str) -> tuple[str, dict[str, str]] | None:
         for path, pattern in self._patterns:

@@ -11,7 +11,7 @@ the clock, only that the value still stands.
 
 import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -26,7 +26,8 @@ from ..errors import InvalidMessage
 from .assembly_state import AssemblyState, TagReading
 from .clock import AFTER_GAP, GAP, LATE, REPEAT, Clock
 from .sections import Sections
-from .slices import Repeated
+from .slices import Repeated, RepeatedQueue
+from .tick_clock import TickClock
 
 USUAL_HOLD = 60  # intervals
 _MOST_DOUBTED = 10  # readings for each variable; a clock that has stopped never passes `lateness`
@@ -39,8 +40,8 @@ _LATE = InvalidMessage(
 class Assembled:
     """What some readings gave."""
 
+    samples: RepeatedQueue
     offset: int = 0  # of the message that is being taken
-    samples: list[Repeated] = field(default_factory=list)
     rejected: list[tuple[int, InvalidMessage]] = field(default_factory=list)
     repeated: int = 0
 
@@ -63,12 +64,12 @@ class Assembler:
         # A recipe or a state is often sent only when it changes, so it stands until then.
         self._lasting = [not one.measured for one in config.inputs]
         self._new_clock = partial(Clock, True, self._lateness, usual, fleet)
-        self._clock = self._new_clock()
+        self._clock = TickClock(self._new_clock())
+        self._overlap = self._clock.overlap
         self._state = AssemblyState([(0, math.nan)] * len(config.inputs))
         self._state.newest = [0] * len(config.inputs)
         self._state.last = list(self._state.held)
         self._state.confirmed = [0] * len(config.inputs)
-        self._read_clock()
 
     @property
     def interval(self) -> int:
@@ -78,21 +79,15 @@ class Assembler:
     def latest(self) -> int:
         return self._state.latest
 
-    def add(self, reading: TagReading, result: Assembled) -> None:
-        state = self._state
-        if reading.sent != state.sent:
-            self._follow_sender(reading, result)
-        if self._is_sent_again(reading):
-            self._confirm(reading)
-            result.repeated += 1
-        else:
-            if not state.started:
-                self._choose_start(reading)
-            if reading.sent:
-                state.changed = max((reading.sent, reading.time), self._change_in(reading.sent))
-            self._place(reading, result)
-        for j, value in reading.values:
-            state.last[j] = reading.time, value
+    def add_all(self, readings: Iterable[TagReading], result: Assembled) -> None:
+        """Each reading has a value or more. Its samples are made before the next is asked for."""
+        last = self._state.last
+        for reading in readings:
+            result.offset = reading.offset
+            if not self._add_ordinary(reading, result):
+                self._add(reading, result)
+            for j, value in reading.values:
+                last[j] = reading.time, value
 
     def finish(self, result: Assembled) -> None:
         """Make the samples that have readings, when no more will come."""
@@ -124,16 +119,51 @@ class Assembler:
         state.confirmed = state.confirmed or [0] * len(state.held)
         if places:
             state.rearrange(places)
-        self._read_clock()
+        self._overlap = self._clock.overlap
 
     def _tick(self, time: int) -> int:
-        return -(-time // self._interval) * self._interval
+        """The first at or after this time."""
+        return time + -time % self._interval
 
-    def _read_clock(self) -> None:
-        """Most readings need only these, and asking the clock costs more than they do."""
-        self._last_tick = self._clock.last
-        self._gap_after = self._clock.gap_after
-        self._overlap = self._clock.overlap
+    def _add(self, reading: TagReading, result: Assembled) -> None:
+        state = self._state
+        if reading.sent != state.sent:
+            self._follow_sender(reading, result)
+        if self._is_sent_again(reading):
+            self._confirm(reading)
+            result.repeated += 1
+            return
+        if not state.started:
+            self._choose_start(reading)
+        if reading.sent:
+            self._note_change(reading)
+        self._place(reading, result)
+
+    def _add_ordinary(self, reading: TagReading, result: Assembled) -> bool:
+        """A short cut through `_add`. False, having changed nothing, if the reading needs more.
+
+        An ordinary reading has a new time, for a tick that is still open or follows shortly,
+        in a stream that is under way and has no doubts about its clock.
+        """
+        state = self._state
+        clock = self._clock
+        time = reading.time
+        tick = self._tick(time)
+        if not state.started or state.strays or state.due is None or tick < state.due:
+            return False
+        if time == state.last[reading.values[0][0]][0]:  # it may be sent again
+            return False
+        if reading.sent != state.sent and state.changed[0] != state.sent:
+            return False  # nothing had changed in the message before
+        if tick > clock.last:
+            if tick > clock.on_time_until:
+                return False
+            clock.step(tick, _fingerprint(reading))
+        state.sent = reading.sent
+        if reading.sent:
+            self._note_change(reading)
+        self._put(tick, reading, result)
+        return True
 
     def _is_sent_again(self, reading: TagReading) -> bool:
         """A value that goes bad or recovers may keep its time too."""
@@ -155,9 +185,10 @@ class Assembler:
             if state.held[j][1] == value:  # not so in a backlog that is sent again
                 state.confirmed[j] = now
 
-    def _change_in(self, sent: int) -> tuple[int, int]:
-        changed = self._state.changed
-        return changed if changed[0] == sent else (0, 0)
+    def _note_change(self, reading: TagReading) -> None:
+        sent, time = self._state.changed
+        if reading.sent != sent or reading.time > time:
+            self._state.changed = reading.sent, reading.time
 
     def _follow_sender(self, reading: TagReading, result: Assembled) -> None:
         """A message has ended. If no tag in it had changed, time has passed all the same.
@@ -185,20 +216,20 @@ class Assembler:
                 for j, entry in state.pending.pop(tick).items():
                     state.held[j] = entry
             state.due = None
-            self._clock = self._new_clock()
-            self._read_clock()
+            self._clock = TickClock(self._new_clock())
+            self._overlap = self._clock.overlap
 
     def _place(self, reading: TagReading, result: Assembled) -> None:
         state = self._state
-        if self._tick(reading.time) > self._gap_after:
+        if self._tick(reading.time) > self._clock.gap_after:
             self._doubt(reading, result)
             return
-        before = self._last_tick
+        before = self._clock.last
         self._accept(reading, result)
-        if state.strays and self._last_tick != before:  # the present clock goes on
+        if state.strays and self._clock.last != before:  # the present clock goes on
             strays, state.strays = state.strays, []
             for stray in strays:
-                if self._tick(stray.time) <= self._gap_after:
+                if self._tick(stray.time) <= self._clock.gap_after:
                     self._accept(stray, result)
                 elif stray.values:
                     result.rejected.append((stray.offset, _far_ahead(stray)))
@@ -217,46 +248,57 @@ class Assembler:
 
     def _accept(self, reading: TagReading, result: Assembled) -> None:
         state = self._state
-        time, _, values, _ = reading
+        time = reading.time
         tick = self._tick(time)
-        if state.due is None or tick > self._last_tick:
+        if state.due is None or tick > self._clock.last:
             self._move_ahead(tick, reading, result)
         elif tick < state.due:
             if not state.started and time + self._lateness >= state.latest:
                 state.due = tick
             elif not self._move_back(tick, reading, result):
                 return
+        self._put(tick, reading, result)
+
+    def _put(self, tick: int, reading: TagReading, result: Assembled) -> None:
+        """Keep a reading's values for their tick, and make the samples that are then complete."""
+        state = self._state
+        time = reading.time
         waiting = state.pending.setdefault(tick, {})
-        for j, value in values:
+        for j, value in reading.values:
             if j not in waiting or time >= waiting[j][0]:
                 waiting[j] = time, value
-            state.newest[j] = max(state.newest[j], time)
-        state.latest = max(state.latest, time)
-        self._make_before(state.latest - self._lateness, result)
+            if time > state.newest[j]:
+                state.newest[j] = time
+        if time > state.latest:
+            state.latest = time
+        end = state.latest - self._lateness
+        if state.due is not None and state.due < end:
+            self._make_before(end, result)
 
     def _move_ahead(self, tick: int, reading: TagReading, result: Assembled) -> None:
+        step = tick - self._clock.last
         verdict = self._clock.judge(tick, _fingerprint(reading))
         if self._state.due is None:
             self._state.due = tick
-        elif verdict == AFTER_GAP and tick - self._last_tick > self._longest_silence:
+        elif verdict == AFTER_GAP and step > self._longest_silence:
             self._start_again(reading.time, result)
-        self._read_clock()
 
     def _move_back(self, tick: int, reading: TagReading, result: Assembled) -> bool:
         """Whether the clock goes back to this reading, whose tick is past."""
         state = self._state
-        time, offset, values, _ = reading
+        time = reading.time
+        values = reading.values
         # A tag that only trails the others says nothing about the clock.
         backwards = any(time < state.newest[j] for j, _ in values)
         verdict = self._clock.judge(tick, _fingerprint(reading)) if backwards else LATE
         if verdict not in (LATE, REPEAT):
             self._start_again(time, result)
-            self._read_clock()
+            self._overlap = self._clock.overlap  # not for the old clock's samples, just made
             return True
         if verdict == REPEAT or all(state.held[j] == (time, value) for j, value in values):
             result.repeated += 1
         elif state.started or backwards:
-            result.rejected.append((offset, _LATE))
+            result.rejected.append((reading.offset, _LATE))
         for j, value in values:  # it is still the latest that is known
             if time > state.held[j][0]:
                 state.held[j] = time, value
@@ -283,18 +325,7 @@ class Assembler:
             for j, entry in state.pending.pop(due, {}).items():
                 state.held[j] = entry
             state.due = due + self._interval
-            oldest = due - self._hold
-            stands = [
-                at >= oldest or 0 < confirmed >= oldest
-                for (at, _), confirmed in zip(state.held, state.confirmed, strict=True)
-            ]
-            if any(stands):
-                row = [
-                    value if fresh or lasting else math.nan
-                    for (_, value), fresh, lasting in zip(
-                        state.held, stands, self._lasting, strict=True
-                    )
-                ]
+            if row := state.row_since(due - self._hold, self._lasting):
                 ticks = 1 if state.due >= end else self._ticks_alike(due, end)
                 state.due = due + ticks * self._interval
                 time = self._overlap.stored(due)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import msgspec
 
 from .inputs import rearranged
-from .reader import Values
+
+Values = list[tuple[int, float]]  # an input's place, and its value
 
 
-class TagReading(NamedTuple):
+class TagReading(msgspec.Struct, array_like=True, gc=False):
     time: int
     offset: int
     values: Values
@@ -33,6 +33,24 @@ class AssemblyState(msgspec.Struct):
     sent: int = 0  # of the last message
     changed: tuple[int, int] = (0, 0)  # the last message with a change: `sent`, and its latest time
 
+    def row_since(self, oldest: int, lasting: Sequence[bool]) -> list[float] | None:
+        """The held values, with NaN for those that were last read or confirmed before `oldest`.
+
+        Inputs that are `lasting` keep their value. None if no value is recent enough.
+        """
+        if min(self.held)[0] >= oldest:
+            return [value for _, value in self.held]
+        stands = [
+            at >= oldest or 0 < confirmed >= oldest
+            for (at, _), confirmed in zip(self.held, self.confirmed, strict=True)
+        ]
+        if not any(stands):
+            return None
+        return [
+            value if fresh or lasts else math.nan
+            for (_, value), fresh, lasts in zip(self.held, stands, lasting, strict=True)
+        ]
+
     def rearrange(self, places: Sequence[int | None]) -> None:
         """Move what is known of each input to its new place, and drop those that are gone."""
         moved = {old: new for new, old in enumerate(places) if old is not None}
@@ -42,7 +60,5 @@ class AssemblyState(msgspec.Struct):
         self.confirmed = rearranged(self.confirmed, places, 0)
         for tick, waiting in self.pending.items():
             self.pending[tick] = {moved[j]: entry for j, entry in waiting.items() if j in moved}
-        self.strays = [
-            stray._replace(values=[(moved[j], value) for j, value in stray.values if j in moved])
-            for stray in self.strays
-        ]
+        for stray in self.strays:
+            stray.values = [(moved[j], value) for j, value in stray.values if j in moved]

@@ -131,6 +131,12 @@ class Clock:
         with self._slot.stack.lock:
             return _judge_one(*self._stacked, self._slot.index, time, fingerprint)
 
+    def judge_all(self, times: Sequence[int], fingerprints: Sequence[int]) -> None:
+        """`judge` each of these times in turn, for a caller that does not need the verdicts."""
+        pairs = np.array((times, fingerprints), np.int64)
+        with self._slot.stack.lock:
+            _judge_each(*self._stacked, self._slot.index, pairs)
+
     @staticmethod
     def admit_all(clocks: Sequence["Clock"], runs: Runs) -> tuple[NDArray[np.uint8], int]:
         """Each sample's verdict, and the highest of them.
@@ -237,6 +243,12 @@ def _judge_one(
     timelines: Records[Timeline], marks: Marks, index: int, time: int, fingerprint: int
 ) -> int:
     return _judge(time, fingerprint, timelines[index], marks[index])
+
+
+@compiled
+def _judge_each(timelines: Records[Timeline], marks: Marks, index: int, pairs: Integers) -> None:
+    for t in range(pairs.shape[1]):
+        _judge(pairs[0, t], pairs[1, t], timelines[index], marks[index])
 
 
 @inner

@@ -1,7 +1,8 @@
 """From readings to times and numbers."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from operator import itemgetter
@@ -15,16 +16,16 @@ from driftline.core import Floats, Integers, compiled, listed
 from ..config.source import Source
 from ..config.variables import Input
 from ..decode.decimals import from_base64, is_base64
-from ..decode.readings import ABSENT, SENT, TIME, Arrival, Reading, find, leaves, number
+from ..decode.readings import ABSENT, SENT, TIME, Arrival, Reading, find, leaves, number, roots
 from ..decode.times import DETECTED, LATEST, UNITS, TimeReader
 from ..decode.words import code_of, name_of
 from ..errors import InvalidMessage, shown
+from .assembly_state import TagReading, Values
 from .inputs import Table
 from .samples import Samples
 
-Values = list[tuple[int, float]]  # an input's place, and its value
 _NOT_JUDGED = np.zeros(0, np.bool_)
-_sending_time = lru_cache(64)(TimeReader().read)  # the tags of a message share it
+_SUMMER_TIME = 2 * 3600 * 10**9  # a time this far from the last says nothing of a repeated hour
 _ROUTING_KEYS = {"topic", "topic_pattern", "where", "split_by", "max_streams"}
 _readers: WeakValueDictionary[str, "Reader"] = WeakValueDictionary()
 
@@ -39,10 +40,26 @@ class Reader:
         self._inputs = [one for one in config.inputs if one.kind != "time"]  # those come last
         self._states = {name: one.states for name, one in config.definitions.items() if one.states}
         self._only_numbers = not self._states and all(one.kind == "number" for one in self._inputs)
+        self._numbered = list(enumerate(self._inputs))
+        self._by_root: defaultdict[str, list[tuple[int, Input]]] = defaultdict(list)
+        for j, one in self._numbered:
+            for root in roots(one.path):
+                self._by_root[root].append((j, one))
+        self._roots = frozenset(self._by_root)
+        # The places of the inputs that take a float as it is, by their path.
+        self._plain = {
+            one.path: j
+            for j, one in self._numbered
+            if one.kind == "number"
+            and one.name not in self._states
+            and len(self._by_root[one.path]) == 1
+        }
         self._values = itemgetter(*(one.path for one in self._inputs))
         # `itemgetter` gives a lone value bare.
         self._row_shape = (len(self._inputs),) if len(self._inputs) > 1 else ()
         self._time_paths = config.time or [TIME] * self._has_time
+        self._time_field = self._time_paths[0] if len(self._time_paths) == 1 else None
+        self._read_time = lru_cache(4)(self._times.read)  # tags in a row often share a time
         self._unit = UNITS.get(config.time_format or "", 0)
         self._simple = len(self._time_paths) < 2 and bool(self._unit or not config.time_format)
         self._blank_names = set(map(name_of, config.missing_values))
@@ -54,7 +71,7 @@ class Reader:
     def all_at_once(self, arrivals: Sequence[Arrival], texts: Table) -> Samples | None:
         """The usual case, of flat fields and whole epoch times. None if these are not that.
 
-        It must accept nothing that `time` and `values` refuse, or the batching would matter.
+        It must accept nothing that `each` refuses, or the batching would matter.
         The names that it reads are added to `texts`.
         """
         if not self._simple or self._config.decimal_scale:
@@ -105,7 +122,43 @@ class Reader:
         if self._blanks:
             rows[np.isin(rows, self._blanks)] = np.nan
 
+    def each(
+        self,
+        arrivals: Iterable[Arrival],
+        last: int,
+        texts: Table,
+        reject: Callable[[int, InvalidMessage], None],
+    ) -> Iterator[TagReading]:
+        """Read the arrivals in turn. `last` is the stream's time, and names go into `texts`.
+
+        `reject` is given the offset and the fault of each one that cannot be read.
+        """
+        epoch_field = self._time_field if self._simple else None
+        epoch = None  # the whole epoch number that `time` was read from, if it was
+        time = 0
+        for offset, received, reading in arrivals:
+            stamp = reading.get(epoch_field) if epoch_field else None
+            try:
+                values = self.values(reading, texts)
+                if type(stamp) is not int or stamp != epoch:
+                    time = self.time(reading, received, last)
+                    epoch = stamp if type(stamp) is int else None
+                    if time > last or last - time > _SUMMER_TIME:
+                        last = time
+            except InvalidMessage as error:
+                reject(offset, error)
+                continue
+            sent = _sending_time(str(reading[SENT])) if SENT in reading else 0
+            yield TagReading(time, offset, values, sent)
+
     def time(self, reading: Reading, received: int, last: int) -> int:
+        stamp = reading.get(self._time_field) if self._time_field else None
+        if type(stamp) is str:
+            return self._read_time(stamp, last)
+        if type(stamp) is int and self._simple:
+            time = self._times.counted(stamp)
+            if 0 <= time < LATEST:
+                return time
         parts = [find(reading, path) for path in self._time_paths]
         if not parts or (not self._config.time and parts[0] in (None, ABSENT)):
             return received
@@ -115,17 +168,17 @@ class Reader:
             )
         return self._times.read(" ".join(map(str, parts)), last)
 
-    def sent(self, reading: Reading) -> int:
-        """When its message was sent, or 0 if it does not say."""
-        if SENT in reading:
-            with suppress(InvalidMessage):
-                return _sending_time(str(reading[SENT]))
-        return 0
-
     def values(self, reading: Reading, texts: Table) -> Values:
         """The place and value of each input that the reading mentions. Names go into `texts`."""
+        inputs = self._numbered
+        names = self._roots.intersection(reading)
+        if len(names) == 1:  # as for one tag, which must not cost a search for every input
+            [name] = names
+            if type(value := reading[name]) is float and name in self._plain:
+                return [(self._plain[name], value)]
+            inputs = self._by_root[name]
         values = []
-        for j, one in enumerate(self._inputs):
+        for j, one in inputs:
             if (found := find(reading, one.path)) is not ABSENT:
                 plain = self._only_numbers and type(found) is float
                 values.append((j, found if plain else self._value(one, found, texts)))
@@ -176,6 +229,15 @@ def reader_for(config: Source) -> Reader:
     """Entries that are read alike share one, so that their streams can be charted together."""
     key = config.model_dump_json(include=set(Source.model_fields) - _ROUTING_KEYS)
     return _readers.setdefault(key, Reader(config))
+
+
+@lru_cache(64)  # the tags of a message share it
+def _sending_time(text: str) -> int:
+    """When a message was sent, or 0 if that cannot be read."""
+    try:
+        return TimeReader().read(text)
+    except InvalidMessage:
+        return 0
 
 
 def _has(reading: Reading) -> str:

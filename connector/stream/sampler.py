@@ -24,7 +24,6 @@ from .spec import Spec
 _LATE = InvalidMessage(
     "late", "it is older than a sample that is already charted. `reorder` waits for such samples."
 )
-_SUMMER_TIME = 2 * 3600 * 10**9  # a time this far from the last says nothing of a repeated hour
 _LONG_RUN = 10  # readings, from which a stream is worth trying apart from an odd one beside it
 
 Arrivals = Sequence[Sequence[Arrival]]
@@ -132,11 +131,11 @@ class WholeSampler:
     def _one_by_one(self, arrivals: Sequence[Arrival], output: Output) -> list[Listed]:
         samples = []
         readings = _readings(self._spec, arrivals, self._clock.last, self.texts, output)
-        for time, offset, values, _ in readings:
+        for reading in readings:
             row = [math.nan] * len(self._spec.config.inputs)
-            for j, value in values:
+            for j, value in reading.values:
                 row[j] = value
-            samples.append((time, offset, False, row))
+            samples.append((reading.time, reading.offset, False, row))
         return samples
 
     def _in_order(self, samples: Samples, output: Output) -> Samples:
@@ -216,7 +215,7 @@ class TagSampler:
         made = self._made
         if made.samples >= enough:
             return arrivals
-        result = Assembled()
+        result = Assembled(made)
         taken = 0
 
         def while_there_is_room() -> Iterator[Arrival]:
@@ -228,19 +227,19 @@ class TagSampler:
                 yield arrival
 
         latest = self._assembler.latest
-        for reading in _readings(self._spec, while_there_is_room(), latest, self.texts, output):
-            result.offset = reading.offset
-            if places := self._time_places:
-                seconds = reading.time / 1e9
-                reading.values.extend(
-                    [(places[j], seconds) for j, _ in reading.values if j in places]
-                )
-            self._assembler.add(reading, result)
-            if result.samples:
-                made.extend(result.samples)
-                result.samples.clear()
+        readings = _readings(self._spec, while_there_is_room(), latest, self.texts, output)
+        if self._time_places:
+            readings = map(self._with_times, readings)
+        self._assembler.add_all(readings, result)
         self._report(result, output)
         return arrivals[taken:]
+
+    def _with_times(self, reading: TagReading) -> TagReading:
+        """Add the reading's time as a value, for the inputs whose times are kept."""
+        places = self._time_places
+        seconds = reading.time / 1e9
+        reading.values += [(places[j], seconds) for j, _ in reading.values if j in places]
+        return reading
 
     def _report(self, result: Assembled, output: Output) -> None:
         if result.repeated:
@@ -256,11 +255,12 @@ class TagSampler:
 
     def finish(self, output: Output) -> Samples:
         """A table of tags is complete. Other files may end before an open tick's readings do."""
-        result = Assembled()
+        made = RepeatedQueue(self._assembler.interval)
+        result = Assembled(made)
         if self._spec.config.file.layout:
             self._assembler.finish(result)
         self._report(result, output)
-        return self._runs([result.samples]).samples
+        return self._runs([made.take(made.samples)]).samples
 
     def snapshot(self) -> Sections:
         return {
@@ -317,13 +317,7 @@ def in_slices(sampler: Sampler, arrivals: Sequence[Arrival], output: Output) -> 
 def _readings(
     spec: Spec, arrivals: Iterable[Arrival], last: int, texts: Texts, output: Output
 ) -> Iterator[TagReading]:
-    reader = spec.settings.reader
-    for offset, received, reading in arrivals:
-        try:
-            values = reader.values(reading, texts.table)
-            time = reader.time(reading, received, last)
-        except InvalidMessage as error:
-            output.rejected.append(Rejected(offset, spec.name, error))
-            continue
-        last = time if abs(time - last) > _SUMMER_TIME else max(last, time)
-        yield TagReading(time, offset, values, reader.sent(reading))
+    def reject(offset: int, error: InvalidMessage) -> None:
+        output.rejected.append(Rejected(offset, spec.name, error))
+
+    return spec.settings.reader.each(arrivals, last, texts.table, reject)

@@ -5,15 +5,15 @@ charted in slices, and the points of one slice can be written before the next is
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from .inputs import rearranged
 from .runs import Runs
-from .samples import Listed, Samples
+from .samples import Samples
 from .sections import Sections
 
 SLICE_VALUES = 2**19
@@ -44,7 +44,7 @@ class Slice:
         return granted
 
 
-class Repeated(NamedTuple):
+class Repeated(msgspec.Struct, array_like=True, gc=False):
     """Samples at consecutive ticks that all have the same values."""
 
     time: int  # of the first
@@ -52,10 +52,6 @@ class Repeated(NamedTuple):
     after_gap: bool  # of the first
     row: list[float]
     ticks: int
-
-    @property
-    def first(self) -> Listed:
-        return self.time, self.offset, self.after_gap, self.row
 
 
 class RepeatedQueue:
@@ -68,10 +64,9 @@ class RepeatedQueue:
         self._interval = interval
         self._queue: deque[Repeated] = deque()
 
-    def extend(self, entries: Iterable[Repeated]) -> None:
-        for entry in entries:
-            self._queue.append(entry)
-            self.samples += entry.ticks
+    def append(self, entry: Repeated) -> None:
+        self._queue.append(entry)
+        self.samples += entry.ticks
 
     def take(self, samples: int) -> list[Repeated]:
         """Remove so many samples from the front."""
@@ -81,9 +76,9 @@ class RepeatedQueue:
             entry = self._queue.popleft()
             if entry.ticks > samples:
                 time = entry.time + samples * self._interval
-                rest = entry._replace(time=time, after_gap=False, ticks=entry.ticks - samples)
+                rest = replace(entry, time=time, after_gap=False, ticks=entry.ticks - samples)
                 self._queue.appendleft(rest)
-                entry = entry._replace(ticks=samples)
+                entry = replace(entry, ticks=samples)
             taken.append(entry)
             samples -= entry.ticks
         return taken
@@ -92,7 +87,7 @@ class RepeatedQueue:
         return (value for entry in self._queue for value in entry.row)
 
     def forget_offsets(self) -> None:
-        self._queue = deque(entry._replace(offset=-1) for entry in self._queue)
+        self._queue = deque(replace(entry, offset=-1) for entry in self._queue)
 
     def snapshot(self) -> Sections:
         """Nothing, unless a slice has ended within a message."""
@@ -104,14 +99,17 @@ class RepeatedQueue:
             return
         saved = msgspec.msgpack.decode(sections["repeated"], type=list[Repeated])
         if places:
-            saved = [entry._replace(row=rearranged(entry.row, places, np.nan)) for entry in saved]
-        self.extend(saved)
+            saved = [replace(entry, row=rearranged(entry.row, places, np.nan)) for entry in saved]
+        for entry in saved:
+            self.append(entry)
 
 
 def written_out(streams: Sequence[Sequence[Repeated]], interval: int, inputs: int) -> Runs:
     """Each stream's samples, with a row for every tick."""
-    runs = Runs.listed([[entry.first for entry in own] for own in streams], inputs)
-    ticks = np.array([entry.ticks for own in streams for entry in own], np.int64)
+    entries = [entry for own in streams for entry in own]
+    firsts = [(entry.time, entry.offset, entry.after_gap, entry.row) for entry in entries]
+    runs = Runs.of(Samples.of(firsts, inputs), list(map(len, streams)))
+    ticks = np.array([entry.ticks for entry in entries], np.int64)
     starts = np.concatenate(([0], ticks.cumsum()))
     if starts[-1] == len(ticks):
         return runs

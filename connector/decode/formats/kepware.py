@@ -20,13 +20,14 @@ def decoder(options: Options) -> Decoder:
 def _decode(key: bytes | None, value: bytes) -> Sequence[Reading]:
     readings = []
     for document in objects(parse_json(value), "it"):
+        sent = document.get("timestamp")
+        says_when_sent = "timestamp" in document
         for tag in objects(document.get("values"), "`values`"):
             if not isinstance(name := tag.get("id"), str):
                 raise unreadable("one of its `values` has no `id`.")
-            bad = tag.get("q") in (False, "false")
-            time = tag.get("t", document.get("timestamp"))
-            reading = {name: None if bad else tag.get("v"), TIME: time}
-            if "t" in tag and "timestamp" in document:
-                reading[SENT] = document["timestamp"]
-            readings.append(reading)
+            found = None if tag.get("q") in (False, "false") else tag.get("v")
+            if says_when_sent and "t" in tag:
+                readings.append({name: found, TIME: tag["t"], SENT: sent})
+            else:
+                readings.append({name: found, TIME: tag.get("t", sent)})
     return readings

@@ -5,7 +5,10 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
 
 from ...errors import InvalidMessage, shown
 from ..readings import KEY, TIME, TOPIC, Decoder, Options, Reading, unreadable
@@ -32,6 +35,7 @@ _OVERTAKEN_WITHIN = (
     60_000  # ms; data from longer before its birth is from a clock that was set back
 )
 _SEQ_CYCLE = 256
+_BD_SEQ_NAME = BD_SEQ.decode()
 _CONTROLS = ("Node Control/", "Device Control/")
 _FIELDS = frozenset([*SENDER_FIELDS, TIME, KEY, TOPIC])
 _NOT_PLAIN = ("bytes_value", "dataset_value")
@@ -48,7 +52,7 @@ def decoder(options: Options) -> Decoder:
     return _Decoder()
 
 
-class _Value(NamedTuple):
+class _Value(msgspec.Struct, frozen=True, gc=False):
     name: str
     value: Any
     time: int  # ms, or 0 if the message has none
@@ -102,11 +106,15 @@ class _Decoder:
         gone = self._end(topic, ended, time)
         self._nodes.begin_device(topic.node_name, topic.device, time)
         values = _Message(self._nodes, topic, payload).values()
-        current = [value._replace(time=time) for value in values if not value.historical]
+        current = [replace(value, time=time) for value in values if not value.historical]
         renewed = {(topic.device, value.name) for value in current}
         return [
-            *(_reading(owner, v) for owner, v in gone if (owner.device, v.name) not in renewed),
-            *(_reading(topic, value) for value in current),
+            *(
+                _reading(owner.fields(), v)
+                for owner, v in gone
+                if (owner.device, v.name) not in renewed
+            ),
+            *(_reading(topic.fields(), value) for value in current),
         ]
 
     def _data(self, topic: Topic, payload: Payload) -> list[Reading]:
@@ -124,9 +132,10 @@ class _Decoder:
                 "late", "it is history from before its sender's last birth, which is not charted."
             )
         if payload.timestamp >= born:  # it is newer than the birth, whenever it was measured
-            live = [value._replace(time=born) if value.time < born else value for value in live]
+            live = [replace(value, time=born) if value.time < born else value for value in live]
         live.sort(key=lambda value: value.time)
-        return [_reading(topic, value) for value in live]
+        sender = topic.fields()
+        return [_reading(sender, value) for value in live]
 
     def _death(self, topic: Topic, payload: Payload) -> list[Reading]:
         node = self._nodes.get(topic.node_name)
@@ -145,7 +154,7 @@ class _Decoder:
             time = after_last and max(after_last, payload.timestamp)
             gone = self._end(topic, list(node.births.devices), time)
             self._nodes.forget(topic.node_name)
-        return [_reading(owner, value) for owner, value in gone]
+        return [_reading(owner.fields(), value) for owner, value in gone]
 
     def _end(self, topic: Topic, devices: list[str], time: int) -> list[tuple[Topic, _Value]]:
         """Forget these devices, and give a missing value for each of their metrics."""
@@ -170,6 +179,7 @@ class _Message:
         node = nodes.get(topic.node_name)
         self.birth = node.births.devices.get(topic.device, Birth())
         self._names = node.names.get(topic.device, {})
+        self._overtaken = _overtaken(payload, self.birth)
 
     def values(self) -> list[_Value]:
         top = _Value("", None, self._payload.timestamp)
@@ -183,44 +193,45 @@ class _Message:
             field = metric.WhichOneof("value")
             if field == "template_value" and metric.template_value.is_definition:
                 continue
-            name = self._name(metric, outer.name)
-            datatype = self._datatype(metric, name, field)
+            alias = metric.alias if metric.HasField("alias") else None
+            name = self._name(metric, alias, outer.name)
+            datatype = self._datatype(metric, name, alias, field)
             time = metric.timestamp or outer.time
-            missing = _Value(name, None, time, metric.is_historical or outer.historical)
+            historical = metric.is_historical or outer.historical
             if datatype == TEMPLATE:
-                members = self._walk(metric.template_value.metrics, missing)
+                template = _Value(name, None, time, historical)
+                members = self._walk(metric.template_value.metrics, template)
                 if is_good(metric):
                     yield from members
                 else:
                     names = dict.fromkeys([*(m.name for m in members), *self._members(name)])
-                    yield from (missing._replace(name=member) for member in names)
+                    yield from (_Value(member, None, time, historical) for member in names)
             elif field in (None, "template_value") or not is_good(metric):
-                yield missing
+                yield _Value(name, None, time, historical)
             elif field not in _NOT_PLAIN:
-                yield _Value(name, plain_value(metric, field, datatype), time, missing.historical)
+                yield _Value(name, plain_value(metric, field, datatype), time, historical)
 
-    def _name(self, metric: Metric, template: str) -> str:
+    def _name(self, metric: Metric, alias: int | None, template: str) -> str:
         if metric.name:
             name: str = metric.name.decode(errors="replace")
             name = f"{template}/{name}" if template else name
             if len(name) > _MOST_NAME:
                 raise unreadable(f"the name {shown(name)} is over {_MOST_NAME} characters.")
             return name
-        if not metric.HasField("alias"):
+        if alias is None:
             raise unreadable("one of its metrics has no name and no alias.")
-        if metric.alias not in self._names:
-            raise self._no_birth(f"which metric the alias {metric.alias} is")
-        if _overtaken(self._payload, self.birth):
+        if alias not in self._names:
+            raise self._no_birth(f"which metric the alias {alias} is")
+        if self._overtaken:
             raise InvalidMessage(
                 "late", "it was sent before the last birth, which may have changed its aliases."
             )
-        if known := self._names[metric.alias]:
+        if known := self._names[alias]:
             return known
         advice = "Give each an alias of its own." if self._topic.group else SET_KEY
-        raise unreadable(f"its sender gave the alias {metric.alias} to two metrics. {advice}")
+        raise unreadable(f"its sender gave the alias {alias} to two metrics. {advice}")
 
-    def _datatype(self, metric: Metric, name: str, field: str | None) -> int:
-        alias = metric.alias if metric.HasField("alias") else None
+    def _datatype(self, metric: Metric, name: str, alias: int | None, field: str | None) -> int:
         known_type, known_alias = self.birth.metrics.get(name, (0, alias))
         if not self._topic.group and alias is not None and alias != known_alias:
             raise unreadable(
@@ -273,9 +284,9 @@ def _bd_seq(payload: Payload) -> int | None:
 
 
 def _is_control(name: str) -> bool:
-    return name == BD_SEQ.decode() or name.startswith(_CONTROLS)
+    return name == _BD_SEQ_NAME or name.startswith(_CONTROLS)
 
 
-def _reading(topic: Topic, value: _Value) -> Reading:
+def _reading(sender: Reading, value: _Value) -> Reading:
     name = f"metrics/{value.name}" if value.name in _FIELDS else value.name
-    return {**topic.fields(), name: value.value, TIME: value.time or None}
+    return {**sender, name: value.value, TIME: value.time or None}
