@@ -25,6 +25,7 @@ NAMES = (
     "throughput",
     "slow_acks",
     "scaling",
+    "tags",
     "formats",
     "cycles",
     "live",

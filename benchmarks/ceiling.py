@@ -10,7 +10,8 @@ import urllib3
 
 job = json.loads(Path(sys.argv[1]).read_text())
 lines = Path(job["lines"]).read_bytes().splitlines(keepends=True)
-bodies = [b"".join(lines[start : start + 5000]) for start in range(0, len(lines), 5000)]
+size = job["lines_a_post"]
+bodies = [b"".join(lines[start : start + size]) for start in range(0, len(lines), size)]
 due: queue.Queue[bytes] = queue.Queue(4)
 
 
@@ -49,7 +50,7 @@ else:
 
 threading.Thread(target=post, daemon=True).start()
 consumed = 0
-needed = 5000 * job["messages_a_line"]
+needed = size * job["messages_a_line"]
 for body in bodies:
     while consumed < needed:
         consumed += consume()

@@ -1,34 +1,30 @@
-"""The worker's CPU for a sample inside a cycle, against that for a flat sample, on a backlog."""
+"""Samples at 100 Hz inside cycles, from a backlog: beside the ceiling, and beside flat samples."""
 
 from argparse import Namespace
 
 from .gateways import Cycles
-from .rig import CLIENTS, points_stored, rig
+from .rig import CLIENTS, rig
 from .tables import heading, row
+from .throughput import ceiling, prepare_lines
 
-STREAMS, SAMPLES, PHASE1 = 100, 800_000, 30
-
-
-def flat(client: str) -> float:
-    with rig(STREAMS) as r:
-        r.send(SAMPLES)
-        return r.driftline(client).cpu
-
-
-def in_cycles(client: str) -> float:
-    """From the end of Phase I on."""
-    gateway = Cycles()
-    with rig(STREAMS, gateway) as r:
-        r.send(SAMPLES)
-        r.configure(client, {"phase1": {"samples": PHASE1}})
-        # Each stream's last cycle is still open when the backlog ends.
-        charted = 1 - (PHASE1 + 1) * gateway.samples_a_cycle * STREAMS / SAMPLES
-        worker = r.plant.start_worker()
-        return r.drain(worker, charted, lambda: points_stored() * gateway.samples_a_cycle).cpu
+STREAMS, SAMPLES, FLAT_SAMPLES, PHASE1 = 20, 400_000, 300_000, 30
 
 
 def main(_: Namespace) -> None:
-    heading("Own CPU for a sample, in µs", "client", "flat", "in a cycle of 100", "ratio")
-    for client in CLIENTS:
-        costs = flat(client), in_cycles(client)
-        row(client, *(f"{cost:.1f}" for cost in costs), f"{costs[1] / costs[0]:.2f}")
+    columns = "samples a second", "own CPU, µs each", "the ceiling's rate", "and CPU"
+    ratios = "of the ceiling", "CPU over a flat sample's"
+    heading(f"Cycles of 100 samples, on {STREAMS} streams", "client", *columns, *ratios)
+    start = {"phase1": {"samples": PHASE1}}
+    # Only the cycles after Phase I count, and each stream's last is still open at the end.
+    charted = 1 - (PHASE1 + 1) * Cycles.samples_a_point * STREAMS / SAMPLES
+    with rig(STREAMS, Cycles()) as r, rig(STREAMS) as flat:
+        r.send(SAMPLES)
+        flat.send(FLAT_SAMPLES)
+        lines = prepare_lines(r, start)
+        for client in CLIENTS:
+            top = ceiling(r, client, lines, charted)
+            r.configure(client, start)
+            ours = r.drain(r.plant.start_worker(), charted)
+            figures = f"{ours.rate:,.0f}", f"{ours.cpu:.1f}", f"{top.rate:,.0f}", f"{top.cpu:.1f}"
+            over_flat = ours.cpu / flat.driftline(client).cpu
+            row(client, *figures, f"{ours.rate / top.rate:.0%}", f"{over_flat:.2f}")

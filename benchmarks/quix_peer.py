@@ -34,6 +34,17 @@ def chart(value: dict, state) -> dict:
     }
 
 
+def assemble(tag: dict, state) -> dict | None:
+    """Hold each tag's last value, and give the sample of a second once a later second begins.
+
+    This is less than `assemble` does: it waits for no late tag, and lets no value expire.
+    """
+    held = state.get("held") or tag
+    sample = dict(held) if tag["timestamp"] // 1000 > held["timestamp"] // 1000 else None
+    state.set("held", held | tag)
+    return sample
+
+
 app = Application(
     job["broker"],
     consumer_group=job["group"],
@@ -43,7 +54,10 @@ app = Application(
     state_dir=job["folder"],
     loglevel="WARNING",
 )
-points = app.dataframe(app.topic(job["topic"])).apply(chart, stateful=True)
+samples = app.dataframe(app.topic(job["topic"]))
+if job["tags"]:
+    samples = samples.apply(assemble, stateful=True).filter(lambda sample: sample is not None)
+points = samples.apply(chart, stateful=True)
 points.filter(lambda point: point["changed"]).to_topic(app.topic(job["alarms"]))
 points.sink(
     InfluxDB1Sink(

@@ -69,13 +69,15 @@ class Rig:
         plant.create("in", PARTITIONS)
 
     def send(self, count: int, spike_every: int = 0) -> None:
-        """The streams take turns. A sample's time goes up by a second with each round."""
+        """The streams take turns. A sample's time goes up by a period with each round."""
         topic = self.plant.topic("in")
         produce = self.producer.produce
         for number in range(self.sent, self.sent + count):
-            second, stream = divmod(number, self.streams)
-            key = self.keys[stream]
-            for message in self.gateway.messages(key, START + 1000 * second, second + 997 * stream):
+            turn, stream = divmod(number, self.streams)
+            machine = self.keys[stream]
+            milliseconds = START + self.gateway.period * turn
+            key = self.gateway.key(machine, milliseconds)
+            for message in self.gateway.messages(machine, milliseconds, turn + 997 * stream):
                 if spike_every and not (number + 1) % spike_every:
                     message = message[:-1] + b', "a": 50}'
                 produce(topic, message, key, stream % PARTITIONS)
@@ -108,8 +110,7 @@ class Rig:
 
     def configure(self, client: str, start: dict | None = None, **kafka: str) -> None:
         """`start` is how the streams get their baseline, if not from the shared file."""
-        entry = {"topic": "in", "variables": self.gateway.names, **self.gateway.settings}
-        entry |= {"split_by": "machine", "max_streams": self.streams}
+        entry = {"topic": "in", "max_streams": self.streams, **self.gateway.entry()}
         entry |= start or {"baseline": "baseline.yaml"}
         settings = {"client": client, "group_id": self.afresh(), **kafka}
         self.plant.configure({"line": entry}, kafka=settings)
@@ -142,7 +143,7 @@ class Rig:
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise SystemExit(f"{process.args} stopped, or is stuck")
                 time.sleep(0.05)
-                if (count := stored() - before) > marks[-1][0]:
+                if (count := (stored() - before) * self.gateway.samples_a_point) > marks[-1][0]:
                     marks.append((count, time.monotonic(), *usage(process)))
         finally:
             process.kill()

@@ -22,9 +22,9 @@ from .tables import heading, row
 MESSAGES, ROUNDS = 500_000, 3
 
 
-def prepare_lines(r: Rig) -> str:
-    """The very lines that the worker writes."""
-    r.configure("confluent")
+def prepare_lines(r: Rig, start: dict | None = None) -> str:
+    """The very lines that the worker writes. `start` is as for `Rig.configure`."""
+    r.configure("confluent", start)
     catalog = Catalog(load_config(r.plant.config))
     client = connect(catalog.config.kafka, transactions=False)
     [entry] = catalog.config.streams
@@ -46,12 +46,18 @@ def start_quix(r: Rig) -> subprocess.Popen:
     job = {key: getattr(b, key) for key in ("smoothing", "center", "lcl", "ucl", "names")}
     job |= {"mean": b.mean.tolist(), "v": peer.v.tolist(), "s": peer.s.tolist()}
     job |= {"gain": peer.gain, "constant": peer.constant, "folder": str(r.plant.folder / "quix")}
+    job |= {"tags": r.gateway.messages_a_sample > 1}
     return r.start_peer("quix_peer.py", quix_packages(), alarms=r.plant.topic("quix"), **job)
 
 
-def ceiling(r: Rig, client: str, lines: str) -> Measured:
-    job = {"client": client, "lines": lines, "messages_a_line": r.gateway.messages_a_sample}
-    return r.drain(r.start_peer("ceiling.py", None, **job))
+def ceiling(r: Rig, client: str, lines: str, share: float = 1) -> Measured:
+    """`share` is that of the backlog's samples which `lines` stand for."""
+    gateway = r.gateway
+    # A short backlog is posted in smaller parts, so that there are enough to measure a rate by.
+    lines_a_post = min(5000, r.sent // gateway.samples_a_point // 40)
+    job = {"client": client, "lines": lines, "lines_a_post": lines_a_post}
+    job["messages_a_line"] = gateway.messages_a_sample * gateway.samples_a_point
+    return r.drain(r.start_peer("ceiling.py", None, **job), share)
 
 
 def main(_: Namespace) -> None:
