@@ -44,11 +44,13 @@ def peak_memory(pid: int | str) -> float:
 
 
 def points_stored() -> int:
+    servers = (part for part in _influx_statistics().values() if part.get("name") == "httpd")
+    return next(servers)["values"]["pointsWrittenOK"]
+
+
+def _influx_statistics() -> dict[str, dict]:
     with urlopen(f"{INFLUX}/debug/vars") as response:
-        statistics = json.load(response)
-    return next(
-        v["values"]["pointsWrittenOK"] for k, v in statistics.items() if k.startswith("httpd")
-    )
+        return {key: part for key, part in json.load(response).items() if isinstance(part, dict)}
 
 
 def restores(worker: subprocess.Popen) -> list[dict]:
@@ -133,10 +135,17 @@ class Rig:
         self.plant.workers.append(peer)  # so that it ends with the plant
         return peer
 
+    def points_stored(self) -> int:
+        """In its own database, so that other users of the server are not counted."""
+        shards = (part for part in _influx_statistics().values() if part.get("name") == "shard")
+        own = (shard for shard in shards if shard["tags"]["database"] == self.plant.name)
+        return sum(shard["values"]["writePointsOk"] for shard in own)
+
     def drain(
-        self, process: subprocess.Popen, share: float = 1, stored: Callable[[], int] = points_stored
+        self, process: subprocess.Popen, share: float = 1, stored: Callable[[], int] | None = None
     ) -> Measured:
         """The steady rate, from 15% to 97% of this share of the backlog."""
+        stored = stored or self.points_stored
         before, marks, deadline = stored(), [(0, 0.0, 0.0, 0.0)], time.monotonic() + 400
         try:
             while marks[-1][0] < 0.97 * share * self.sent:
