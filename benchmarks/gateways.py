@@ -23,7 +23,7 @@ class Gateway:
     _distinct_values = 500_000  # after so many, the simulated rows are used again
 
     def __init__(self, variables: int = 5) -> None:
-        self.names = list(ascii_letters[:variables])
+        self.names = sorted(ascii_letters[:variables])  # as the config file will list them
         rows = self._simulated(1, self._distinct_values // variables).round(4).tolist()
         self._values = [self._encoded(dict(zip(self.names, row, strict=True))) for row in rows]
 
