@@ -130,6 +130,11 @@ def disturb(
         workers[index] = plant.start_worker(chance.choice(CLIENTS))
 
 
+def has_given_up(log: str) -> bool:
+    """A later fault may replace a process that has died, so its log must tell."""
+    return '"level": "critical"' in log or "Traceback" in log
+
+
 def compare(plant: Plant, data: dict[str, list[dict]]) -> Counter:
     catalog, published, found = Catalog(load_config(plant.config)), plant.read("alarms"), Counter()
     for name, sent in data.items():
@@ -225,8 +230,10 @@ def main(options: Namespace) -> None:
         eventually(lambda: plant.committed() == STREAMS * SAMPLES, 300)
         found = compare(plant, data)
         found.update(paging.compare(plant.read("alarms")))
-        processes = [*workers, paging.process]
-        found["processes that died by themselves"] = sum(p.poll() is not None for p in processes)
+        running = [*workers, paging.process]
+        died = {one for one in running if one.poll() is not None}
+        died |= {one for one in plant.workers if has_given_up(one.log.read_text())}
+        found["processes that died by themselves"] = len(died)
         if found["points lost"]:
             print_losses(plant, faults)
         damaged_logs = influx.log.read_text().count("File corrupt")
