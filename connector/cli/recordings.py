@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..history.feed import Feed
 from ..report.fleet import write_any_report
 from ..report.recording import Recording
 from ..stream.output import Output
@@ -10,10 +11,10 @@ from ..stream.stream import Stream
 
 
 class Recordings:
-    def __init__(self, streams: Mapping[str, Stream], from_service: bool) -> None:
+    def __init__(self, streams: Mapping[str, Stream], feed: Feed) -> None:
         """`streams` gains each stream as it turns up."""
         self._streams = streams
-        self._from_service = from_service
+        self._feed = feed
         self._recordings: dict[str, Recording] = {}
         self._failures: dict[str, dict[str | None, str]] = {}  # by stream, and then by mode
 
@@ -34,7 +35,7 @@ class Recordings:
     def _recording(self, name: str) -> Recording:
         if name not in self._recordings:
             config = self._streams[name].spec.config
-            self._recordings[name] = Recording(name, config.has_time or self._from_service, config)
+            self._recordings[name] = Recording(name, self._feed.timed, config)
         return self._recordings[name]
 
     def _failure(self, recording: Recording) -> str | None:

@@ -35,10 +35,10 @@ def replay_file(
     feed = Feed(choice.load_config(config_path), name, output, baselines=True)
     span = choice.span(feed.stream_config)
     streams = OfflineStreams(output, span=span, timed=bool(choice.service))
-    recordings = Recordings(streams.streams, bool(choice.service)) if report else None
+    recordings = Recordings(streams.streams, feed) if report else None
     with ExitStack() as stack:
         events = stack.enter_context(alarms.open("wb")) if alarms else None
-        replay = _Replay(choice, streams.streams, output, events, recordings)
+        replay = _Replay(choice.name, feed, streams.streams, output, events, recordings)
         for routed in choice.batches(feed, stack.enter_context(progress("Replaying"))):
             for stream in streams.take(routed):
                 replay.write_out(stream)
@@ -55,14 +55,15 @@ def replay_file(
 class _Replay:
     def __init__(
         self,
-        choice: HistoryChoice,
+        file: str,
+        feed: Feed,
         streams: Mapping[str, Stream],
         output: Output,
         events: BinaryIO | None,
         recordings: Recordings | None,
     ) -> None:
-        self._file = choice.name
-        self._from_service = bool(choice.service)
+        self._file = file
+        self._feed = feed
         self._output = output
         self._events = events
         self._recordings = recordings
@@ -79,8 +80,7 @@ class _Replay:
             if self._events:
                 self._events.write(msgspec.json.encode(event) + b"\n")
         for charted in output.points:
-            timed = charted.spec.config.has_time or self._from_service
-            _print_points(charted, timed, header=not self._printed)
+            _print_points(charted, self._feed.timed, header=not self._printed)
             self._printed = True
         if self._recordings:
             self._recordings.add(stream.spec.name, output)
