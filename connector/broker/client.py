@@ -61,6 +61,9 @@ class TopicInfo(NamedTuple):
     partitions: int
 
 
+Batches = Mapping[Partition, Sequence[Record]]  # what one poll gives
+
+
 class BrokerError(Exception):
     """A call failed or took too long. What it was writing may or may not have been written."""
 

@@ -5,12 +5,12 @@ Nothing here outlives a rebalance or a failure: the next assignment starts from 
 
 import math
 from bisect import bisect_left
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 
 import structlog
 
-from ..broker.client import Partition, Record
+from ..broker.client import Batches, Partition
 from ..decode.readings import Postponed
 from ..influx.lines import point_lines
 from ..routing.entry import Routed
@@ -36,8 +36,6 @@ _INTERVAL_A_STREAM = 0.003  # many streams are saved less often, so that saving 
 _LONGEST_INTERVAL = 30.0
 _SIGN_IN_AN_OUTAGE = 15.0  # seconds between signs of life while InfluxDB takes no points
 _MOST_LETTERS = 10_000  # in memory, where a large one counts once for each kilobyte
-
-Batches = Mapping[Partition, Sequence[Record]]
 
 
 class Assignment:

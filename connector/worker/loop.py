@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import structlog
 
-from ..broker.client import BrokerClient, BrokerError, Partition, TopicInfo
+from ..broker.client import Batches, BrokerClient, BrokerError, Partition, TopicInfo
 from ..broker.topic_ids import same_topic
 from ..influx.writer import Writer
 from ..routing.catalog import Catalog
 from ..state.control import Control
 from ..state.topic import StateTopic
 from ..stream.history import Fitter, fit_at_once
-from .assignment import Assignment, Batches
+from .assignment import Assignment
 from .back_pressure import BackPressure
 from .context import Context
 from .event_store import EventStore

@@ -16,7 +16,7 @@ from uuid import uuid4
 
 import structlog
 
-from ..broker.client import Message, Partition, Record
+from ..broker.client import Batches, Message, Partition
 from ..broker.topic_ids import same_topic
 from ..state import records
 from ..state.announcements import read_announced
@@ -32,7 +32,6 @@ from .transactions import Announcement, Offsets, commit, publish
 
 log = structlog.get_logger()
 
-Batches = Mapping[Partition, Sequence[Record]]
 _NO_LIMIT = sys.maxsize
 _LOOK_EVERY = 0.25  # seconds
 
